@@ -35,7 +35,7 @@ lock: ## Pin requirements.txt again, for every platform (needs uv)
 clean:
 	rm -rf _build
 
-_build/html/claims.json: $(wildcard _*.yml book/*.* book/_static/* epilib/*.* tools/*.py)
+_build/html/claims.json: $(wildcard _*.yml book/*.* book/_static/* epilib/*.* epilib/*/*.py tools/*.py)
 	$(MAKE) book
 
 $(READY): requirements.txt pyproject.toml

@@ -16,7 +16,7 @@ from filterpy.kalman import EnsembleKalmanFilter
 from scipy.integrate import solve_ivp
 
 import epilib as ep
-from epilib import codegen
+from epilib.model import codegen
 
 from . import models, transcription
 

@@ -3,21 +3,16 @@
 from importlib import import_module
 from typing import Any
 
-from .adaptive import adaptive_control, close_loop
-from .batch import scan
-from .bifurcations import bifurcation, centre_manifold
+from . import old_paths
 from .cases import read_cases
+from .checks import ModelError, SolverError
 from .claims import ClaimError, Ledger
-from .control import optimal_control
-from .expressions import ModelError, parse
+from .control import adaptive_control, close_loop, optimal_control, optimality_system
 from .filtering import enkf
 from .fitting import fit
-from .model import Model
-from .pontryagin import optimality_system
-from .sbml import to_sbml
-from .simulation import SolverError, simulate
-from .steady_states import equilibria
-from .threshold import reproduction_number
+from .model import Model, parse, to_sbml
+from .simulation import scan, simulate
+from .threshold import bifurcation, centre_manifold, equilibria, reproduction_number
 
 __version__ = "0.1.0"
 
@@ -43,6 +38,8 @@ __all__ = [
     "simulate",
     "to_sbml",
 ]
+
+old_paths.install()
 
 
 def __getattr__(name: str) -> Any:

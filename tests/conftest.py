@@ -10,7 +10,8 @@ import yaml
 from tools import chromium
 from tools.pages import ROOT, SITE
 
-SOURCES = ["_*.yml", "book/*.*", "book/_static/*", "epilib/*.*", "tools/*.py"]  # as in the Makefile
+# As in the Makefile.
+SOURCES = ["_*.yml", "book/*.*", "book/_static/*", "epilib/*.*", "epilib/*/*.py", "tools/*.py"]
 
 
 def unavailable(reason):

@@ -14,7 +14,7 @@ from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 
 from epilib.claims import LEDGER_MIME, Claim
-from epilib.claims_html import VERDICTS, anchor, badge, claims_html
+from epilib.claims.markup import VERDICTS, anchor, badge, claims_html
 
 
 def ledgers_in(notebook: nbformat.NotebookNode) -> list[dict[str, Any]]:

@@ -1,0 +1,20 @@
+"""Whether a disease can invade, and where it settles: R0, equilibria and bifurcations.
+
+Read `next_generation.py` first, then `steady_states.py` and `bifurcations.py`.
+The chapter on thresholds and stability (book/cholera-stability.md) teaches all three.
+"""
+
+from .bifurcations import Bifurcation, CentreManifold, bifurcation, centre_manifold
+from .next_generation import ReproductionNumber, reproduction_number
+from .steady_states import Equilibrium, equilibria
+
+__all__ = [
+    "Bifurcation",
+    "CentreManifold",
+    "Equilibrium",
+    "ReproductionNumber",
+    "bifurcation",
+    "centre_manifold",
+    "equilibria",
+    "reproduction_number",
+]

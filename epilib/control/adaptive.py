@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from epilib.checks import Bounds, ModelError, checked_bounds, finite, require_known
 from epilib.model import Model
 from epilib.model.expressions import TIME, parse
-from epilib.simulation.single import along, simulate
+from epilib.simulation import simulate
+from epilib.simulation.lsoda import along
 
 
 class ClosedLoop(Model):

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgesv
 
 from epilib.model import Model
 from epilib.model.codegen import compile_function, floored
-from epilib.model.structure import terms
+from epilib.model.flows import terms
 
 Rates = Callable[[float, np.ndarray], np.ndarray]
 BLOCK = 60_000  # numbers drawn or summarised at once: few calls, yet little memory

@@ -15,7 +15,8 @@ from epilib.cases.observations import Observations
 from epilib.checks import SolverError, checked_bounds, finite, require_known, whole
 from epilib.display import Summarised, progress
 from epilib.model import Model
-from epilib.simulation.single import settle_negatives, solve
+from epilib.simulation.lsoda import solve
+from epilib.simulation.safeguards import settle_negatives
 
 from .likelihoods import LIKELIHOODS, Poisson
 

@@ -5,7 +5,8 @@ makes them fast. The primer (book/primer.md) teaches how to write a model.
 """
 
 from .expressions import parse
-from .model import Flow, Model
+from .flows import Flow
+from .model import Model
 from .sbml import to_sbml
 
 __all__ = ["Flow", "Model", "parse", "to_sbml"]

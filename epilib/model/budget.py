@@ -2,29 +2,33 @@
 
 import sys
 from collections.abc import Callable
+from types import FrameType
 from typing import Any, TypeVar
 
 import sympy as sp
 
 T = TypeVar("T")
 
+_DEFAULT_CALLS = 2_000_000  # a few seconds
 
-class _OutOfPatience(BaseException):
+
+class _OverBudget(BaseException):
     """Not an Exception, so that SymPy's own handlers let it through."""
 
 
-def within_budget(algebra: Callable[[], T], *, calls: int = 2_000_000) -> T | None:
-    """The result of `algebra()`, or None if it needs over `calls` function calls (a few seconds).
+def within_budget(algebra: Callable[[], T], *, calls: int = _DEFAULT_CALLS) -> T | None:
+    """The result of `algebra()`, or None if it needs more than `calls` function calls.
 
     SymPy has no time limit of its own. Counting calls works on every platform and thread,
     and does not depend on how busy the machine is.
     """
+    calls_left = calls
 
-    def count(frame: Any, *_: Any) -> Any:
-        nonlocal calls
-        calls -= 1
-        if calls < 0:
-            raise _OutOfPatience
+    def count(frame: FrameType, event: str, argument: Any) -> Any:
+        nonlocal calls_left
+        calls_left -= 1
+        if calls_left < 0:
+            raise _OverBudget
         # SymPy's number theory has long loops that call nothing, so count its lines too.
         return count if "ntheory" in frame.f_code.co_filename else None
 
@@ -32,7 +36,7 @@ def within_budget(algebra: Callable[[], T], *, calls: int = 2_000_000) -> T | No
     sys.settrace(count)
     try:
         return algebra()
-    except (_OutOfPatience, NotImplementedError, sp.PolynomialError):
+    except (_OverBudget, NotImplementedError, sp.PolynomialError):
         return None
     finally:
         sys.settrace(previous)

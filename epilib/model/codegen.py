@@ -1,7 +1,21 @@
-"""Turn SymPy expressions into fast Python functions."""
+"""Turn SymPy expressions into fast Python functions.
+
+The generated code does one operation a line, and no operation twice. For the SIR model, the
+flow from S to I is computed once and then used by both equations:
+
+    def function(t, x, p):
+        [x0, x1, x2] = x
+        [p0, p1] = p
+        c0 = p0 * x1
+        c1 = c0 * x0
+        c2 = 0.0 - c1
+        c3 = p1 * x1
+        c4 = c1 - c3
+        return (c2, c4, c3, )
+"""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -12,10 +26,14 @@ from .expressions import TIME
 
 Function = Callable[[Any, Any, Any], tuple[Any, ...]]
 
-_SHARED = ("exp", "log", "sqrt", "sin", "cos")
-_SCALAR = {name: getattr(math, name) for name in (*_SHARED, "pow")} | {"Min": min, "Max": max}
-_ARRAY = {name: getattr(np, name) for name in (*_SHARED, "where")}
-_ARRAY |= {"pow": np.power, "Min": np.minimum, "Max": np.maximum}
+_OF_ONE_ARGUMENT = ("exp", "log", "sqrt", "sin", "cos")
+_OF_TWO_ARGUMENTS = {"And": "{} & {}", "Or": "{} | {}", "Min": "Min({}, {})", "Max": "Max({}, {})"}
+
+# What the names in generated code mean, when it works on floats and when it works on arrays.
+_FOR_FLOATS = {name: getattr(math, name) for name in _OF_ONE_ARGUMENT}
+_FOR_FLOATS |= {"pow": math.pow, "Min": min, "Max": max}
+_FOR_ARRAYS = {name: getattr(np, name) for name in _OF_ONE_ARGUMENT}
+_FOR_ARRAYS |= {"pow": np.power, "Min": np.minimum, "Max": np.maximum, "where": np.where}
 
 
 def compile_function(
@@ -32,26 +50,6 @@ def compile_function(
     return _compile(tuple(expressions), tuple(states), tuple(parameters), scalar)
 
 
-@lru_cache(maxsize=1024)
-def floored(formula: sp.Expr, compartments: tuple[str, ...]) -> sp.Expr:
-    """The formula with max(I, 0)^0.9 for I^0.9, since a solver may step a hair below zero."""
-    floors = {
-        power: sp.Pow(sp.Max(power.base, 0), power.exp)
-        for power in formula.atoms(sp.Pow)
-        if power.base.is_Symbol and power.base.name in compartments
-        if not (power.exp.is_Number and float(power.exp).is_integer())
-    }
-    return formula.xreplace(floors)
-
-
-def stacked(values: Sequence[Any], shape: tuple[int, ...] = ()) -> np.ndarray:
-    """A compiled function's results as one array, with constants broadcast to `shape`."""
-    result = np.empty((len(values), *shape))
-    for row, value in enumerate(values):
-        result[row] = value
-    return result
-
-
 @lru_cache(maxsize=256)
 def _compile(
     expressions: tuple[sp.Expr, ...],
@@ -60,86 +58,140 @@ def _compile(
     scalar: bool,
 ) -> Function:
     # The source holds only names made up here, so none of the user's text reaches exec.
-    xs, ps = [f"x{i}" for i in range(len(states))], [f"p{i}" for i in range(len(parameters))]
-    names = dict(zip(map(sp.Symbol, states + parameters), xs + ps, strict=True)) | {TIME: "t"}
-    lines, results = statements(expressions, names, scalar=scalar)
-    body = [f"[{', '.join(xs)}] = x", f"[{', '.join(ps)}] = p", *lines]
-    return define("t, x, p", [*body, f"return ({''.join(r + ', ' for r in results)})"], scalar)
+    state_variables = {sp.Symbol(name): f"x{i}" for i, name in enumerate(states)}
+    parameter_variables = {sp.Symbol(name): f"p{i}" for i, name in enumerate(parameters)}
+    writer = _Writer(state_variables | parameter_variables | {TIME: "t"}, scalar)
+    results = [writer.write(sp.S(expression)) for expression in expressions]
+    body = [
+        f"[{', '.join(state_variables.values())}] = x",
+        f"[{', '.join(parameter_variables.values())}] = p",
+        *writer.lines(),
+        f"return ({''.join(result + ', ' for result in results)})",
+    ]
+    return define("t, x, p", body, scalar)
 
 
 def define(arguments: str, body: Iterable[str], scalar: bool) -> Callable[..., Any]:
     """A function from the lines of its body."""
-    namespace = dict(_SCALAR if scalar else _ARRAY)
+    namespace = dict(_FOR_FLOATS if scalar else _FOR_ARRAYS)
     exec("\n    ".join([f"def function({arguments}):", *body]), namespace)
     return namespace["function"]
 
 
-def statements(
-    expressions: Iterable[sp.Expr], names: dict[sp.Symbol, str], *, scalar: bool
-) -> tuple[list[str], list[str]]:
-    """Lines of Python that compute the expressions, and the variables that then hold them.
+class _Writer:
+    """Walks an expression from its leaves up, and gives each operation a variable."""
 
-    Each distinct operation is done once, so a flow shared by two equations costs one product.
-    """
-    known: dict[str, str] = {}
+    def __init__(self, symbols: Mapping[sp.Symbol, str], scalar: bool) -> None:
+        self.symbols = symbols
+        self.scalar = scalar
+        self.variables: dict[str, str] = {}  # by the operation whose result each one holds
 
-    def variable(code: str) -> str:
-        return known.setdefault(code, f"c{len(known)}")
+    def lines(self) -> list[str]:
+        return [f"{variable} = {operation}" for operation, variable in self.variables.items()]
 
-    def fold(template: str, parts: list[str]) -> str:
-        result = parts[0]
-        for part in parts[1:]:
-            result = variable(template.format(result, part))
-        return result
-
-    def choose(condition: str, then: str, otherwise: str) -> str:
-        template = "{1} if {0} else {2}" if scalar else "where({0}, {1}, {2})"
-        return variable(template.format(condition, then, otherwise))
-
-    def write(node: Any) -> str:
+    def write(self, node: Any) -> str:
+        """The variable, or the number, that holds the value of `node`."""
         if node.is_Symbol:
-            return names[node]
+            return self.symbols[node]
         if isinstance(node, sp.Expr) and node.is_number:
             return f"({float(node)!r})"
         if node.is_Add:
-            minus = [term for term in node.args if term.as_coeff_Mul()[0] < 0]
-            plus = [write(term) for term in node.args if term not in minus]
-            return fold("{} - {}", [fold("{} + {}", plus or ["0.0"]), *(write(-m) for m in minus)])
-        if node.is_Mul or (node.is_Pow and node.exp.is_negative):
-            factors = sp.Mul.make_args(node)
-            below = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
-            # Parameters first: their product is a scalar even when the states are arrays.
-            above = sorted(
-                (write(factor) for factor in factors if factor not in below),
-                key=lambda code: code[0] not in "(p",
-            )
-            return fold(
-                "{} / {}", [fold("{} * {}", above or ["1.0"]), *(write(1 / b) for b in below)]
-            )
+            return self.sum(node)
+        if node.is_Mul or _is_divisor(node):
+            return self.product(node)
         if node.is_Pow:
-            if node.exp in (2, 3):
-                return fold("{} * {}", [write(node.base)] * int(node.exp))
-            return variable(f"pow({write(node.base)}, {write(node.exp)})")
+            return self.power(node)
         if node.is_Relational:
-            return variable(f"{write(node.lhs)} {node.rel_op} {write(node.rhs)}")
-        if isinstance(node, sp.Heaviside):
-            return write(node.rewrite(sp.Piecewise))
-        if isinstance(node, sp.DiracDelta):
-            return "0.0"
+            return self.assign(f"{self.write(node.lhs)} {node.rel_op} {self.write(node.rhs)}")
         if isinstance(node, sp.Piecewise):
-            result = write(node.args[-1].expr)
-            for value, condition in reversed(node.args[:-1]):
-                result = choose(write(condition), write(value), result)
-            return result
-        if isinstance(node, sp.ITE):
-            return write(node.to_nnf())
-        name, arguments = type(node).__name__, [write(argument) for argument in node.args]
-        pairwise = {"And": "{} & {}", "Or": "{} | {}", "Min": "Min({}, {})", "Max": "Max({}, {})"}
-        if name in pairwise:
-            return fold(pairwise[name], arguments)
-        if name in _SHARED:
-            return variable(f"{name}({arguments[0]})")
+            return self.piecewise(node)
+        if isinstance(node, sp.Heaviside | sp.ITE):
+            return self.write(as_comparisons(node))
+        if isinstance(node, sp.DiracDelta):  # the slope of a step, which is 0 on either side
+            return "0.0"
+        return self.call(node)
+
+    def sum(self, node: sp.Add) -> str:
+        negative = [term for term in node.args if term.as_coeff_Mul()[0] < 0]
+        added = [self.write(term) for term in node.args if term not in negative]
+        subtracted = [self.write(-term) for term in negative]
+        total = self.chain("{} + {}", added or ["0.0"])
+        return self.chain("{} - {}", [total, *subtracted])
+
+    def product(self, node: sp.Expr) -> str:
+        factors = sp.Mul.make_args(node)
+        multipliers = [self.write(factor) for factor in factors if not _is_divisor(factor)]
+        divisors = [self.write(1 / factor) for factor in factors if _is_divisor(factor)]
+        # Numbers and parameters first: their product is a scalar even when the states are arrays.
+        constants = [code for code in multipliers if code.startswith(("(", "p"))]
+        others = [code for code in multipliers if code not in constants]
+        numerator = self.chain("{} * {}", constants + others or ["1.0"])
+        return self.chain("{} / {}", [numerator, *divisors])
+
+    def power(self, node: sp.Pow) -> str:
+        base = self.write(node.base)
+        if node.exp in (2, 3):  # multiplying is faster than a call of pow
+            return self.chain("{} * {}", [base] * int(node.exp))
+        return self.assign(f"pow({base}, {self.write(node.exp)})")
+
+    def piecewise(self, node: sp.Piecewise) -> str:
+        otherwise = self.write(node.args[-1].expr)
+        for piece in reversed(node.args[:-1]):
+            condition, value = self.write(piece.cond), self.write(piece.expr)
+            if self.scalar:
+                otherwise = self.assign(f"{value} if {condition} else {otherwise}")
+            else:
+                otherwise = self.assign(f"where({condition}, {value}, {otherwise})")
+        return otherwise
+
+    def call(self, node: sp.Basic) -> str:
+        name = type(node).__name__
+        arguments = [self.write(argument) for argument in node.args]
+        if name in _OF_TWO_ARGUMENTS:
+            return self.chain(_OF_TWO_ARGUMENTS[name], arguments)
+        if name in _OF_ONE_ARGUMENT:
+            return self.assign(f"{name}({arguments[0]})")
         raise ValueError(f"The function {name} cannot be used in a model.")
 
-    results = [write(sp.S(expression)) for expression in expressions]
-    return [f"{name} = {code}" for code, name in known.items()], results
+    def chain(self, operation: str, operands: list[str]) -> str:
+        """Combine the operands two at a time from the left, as in (a + b) + c."""
+        result = operands[0]
+        for operand in operands[1:]:
+            result = self.assign(operation.format(result, operand))
+        return result
+
+    def assign(self, operation: str) -> str:
+        """The variable that holds the operation's result: a new one, unless it was done before."""
+        if operation not in self.variables:
+            self.variables[operation] = f"c{len(self.variables)}"
+        return self.variables[operation]
+
+
+def _is_divisor(factor: sp.Basic) -> bool:
+    """SymPy holds a / b as a * b^-1."""
+    return bool(factor.is_Pow and factor.exp.is_negative)
+
+
+def as_comparisons(node: sp.Heaviside | sp.ITE) -> sp.Basic:
+    """A step function or an if-then-else, which SymPy may introduce, as plain comparisons."""
+    return node.to_nnf() if isinstance(node, sp.ITE) else node.rewrite(sp.Piecewise)
+
+
+@lru_cache(maxsize=1024)
+def floored(formula: sp.Expr, compartments: tuple[str, ...]) -> sp.Expr:
+    """The formula with max(I, 0)^0.9 for I^0.9, since a solver may step a hair below zero."""
+    replacements = {}
+    for power in formula.atoms(sp.Pow):
+        of_compartment = power.base.is_Symbol and power.base.name in compartments
+        whole_exponent = power.exp.is_Number and float(power.exp).is_integer()
+        if of_compartment and not whole_exponent:
+            replacements[power] = sp.Pow(sp.Max(power.base, 0), power.exp)
+    return formula.xreplace(replacements)
+
+
+def stacked(values: Sequence[Any], shape: tuple[int, ...] = ()) -> np.ndarray:
+    """A compiled function's results as one array, with constants broadcast to `shape`."""
+    result = np.empty((len(values), *shape))
+    for row, value in enumerate(values):
+        result[row] = value
+    return result

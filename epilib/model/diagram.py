@@ -1,11 +1,11 @@
-"""Lay out and draw a model's flow diagram with Matplotlib alone."""
+"""Draw a flow diagram with Matplotlib alone. Lengths are in cells, as in `placement.py`."""
 
-import math
-from itertools import combinations
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.textpath import TextPath
@@ -13,148 +13,151 @@ from matplotlib.textpath import TextPath
 from epilib.display import latex
 from epilib.plots import colour, detached_figure
 
-from .model import Model
-from .structure import flows_of
+from .flows import Flow
+from .placement import place
+from .routing import Arrow, Box, occupied, room_at, route, spread_out
 
-# Points are complex numbers on a grid whose cells are 1 apart.
-_INCHES = 1.65  # between cells
-_RADIUS = 0.16  # of a box
-_ROOM = 50  # the widest label that fits on an arrow, in points
+_INCHES_PER_CELL = 1.65
+_POINTS_PER_CELL = 72 * _INCHES_PER_CELL
+_MARGIN = 0.25 + 0.2j  # at the sides, and above and below
+_INK = "0.25"  # dark grey
+
+# Sizes of type and widths of text, in printers' points.
+_NAME_SIZE, _RATE_SIZE, _KEY_SIZE = 15, 12, 14
+_LETTER_WIDTH = 12
+_WIDEST_SHORT_NAME = 24  # a letter with a subscript, which fits the usual box
+_WIDEST_RATE = 50  # a wider one does not fit on an arrow, and goes into the key
+_NUMBER_WIDTH = 12  # of the circled number that stands in for it
+
+_LABEL_SPOTS = (0.45, 0.3, 0.65)  # shares of the way along an arrow, the best first
+_LABEL_ROOM = 0.2  # spots with this much room count as equally good
+_LABEL_GAP = 0.04 + 0.08j  # between the end of an outside arrow and its label
+_LABEL_SHIFT = 1 / 220  # for each point of that label's width: just over half of it, in cells
+_KEY_INDENT = 0.1 + 0.03j
+_KEY_LINE, _KEY_LINE_WITH_FRACTION = 0.2, 0.34
 
 
-def draw(model: Model) -> Figure:
+class _Label(NamedTuple):
+    text: str
+    width: float  # in points
+
+
+def draw(states: Sequence[str], flows: Sequence[Flow]) -> Figure:
     """Boxes and arrows, with the per-capita rate on each arrow or in a numbered key."""
-    rates: dict[tuple[str, str, bool], sp.Expr] = {}
-    for source, target, rate in flows_of(model):
-        drivers = [state for state in model.states if rate.has(sp.Symbol(state))]
-        # Shedding moves nobody: a source fed by one other state is drawn as a dashed arrow.
-        dashed = not source and len(drivers) == 1 and drivers != [target]
-        source = drivers[0] if dashed else source
-        per_capita = sp.factor_terms(rate) / sp.Symbol(source) if source else rate
-        rates[source, target, dashed] = rates.get((source, target, dashed), 0) + per_capita
-    links = sorted({(source, target) for source, target, _ in rates if source and target})
-    place = _layout(model.states, links)
+    rates = _arrows_with_rates(states, flows)
+    names = {state: _typeset(sp.Symbol(state), _NAME_SIZE) for state in states}
+    links = sorted({(arrow.source, arrow.target) for arrow in rates if arrow.joins_boxes})
+    boxes = spread_out(place(states, links), {state: _overhang(names[state]) for state in states})
+    paths = route(list(rates), boxes)
 
-    arrows, obstacles = [], [*place.values()]
-    for (source, target, dashed), rate in sorted(
-        rates.items(), key=lambda item: not all(item[0][:2])
-    ):
-        if source and target:
-            tail, head = place[source], place[target]
-            twin = (target, source) in links or (dashed and (source, target, False) in rates)
-            blocked = any(_lies_on(point, tail, head) for point in place.values())
-            bend = 0.3 if twin or blocked else 0.0
-            bend *= -2 if dashed and (source, target, False) in rates else 1
-            path = _curve(tail, head, bend)
-            path = path[(abs(path - tail) > _RADIUS * 1.15) & (abs(path - head) > _RADIUS * 1.15)]
-        else:
-            centre = place[source or target]
-            ways = [-1j, 1j, 1, -1] if source else [-1, 1j, -1j, 1]
-            slanted = [way * (1 + 1j) / math.sqrt(2) for way in ways]
-            # An arrow that points along a row of boxes would seem to join two of them.
-            ways = [way for way in ways if centre + way not in place.values()] + slanted
-            way = max(
-                ways, key=lambda w: min(0.35, *(abs(centre + 0.45 * w - o) for o in obstacles))
-            )
-            path = centre + way * np.linspace(_RADIUS * 1.15, 0.4, 9)[:: 1 if source else -1]
-        obstacles += [*path]
-        arrows.append((path, rate, dashed, source, target))
-
-    figure, key, taken = detached_figure(), list[str](), list[complex]()
+    figure = detached_figure()
     ax = figure.add_axes((0, 0, 1, 1))
-    for state, point in place.items():
-        box = {"boxstyle": "round,pad=.45", "fc": to_rgba(colour(state), 0.3), "ec": colour(state)}
-        _write(ax, point, _label(sp.Symbol(state))[0], size=15, bbox=box)
-    for path, rate, dashed, source, target in arrows:
-        ax.plot(path.real[:-1], path.imag[:-1], color="0.25", lw=1.2, ls="--" if dashed else "-")
-        ends = [(point.real, point.imag) for point in (path[-1], path[-3])]
-        tip = {"arrowstyle": "-|>", "color": "0.25", "shrinkB": 0, "mutation_scale": 14}
-        ax.annotate("", ends[0], ends[1], arrowprops=tip)
-        text, width = _label(rate)
-        plate = {"boxstyle": "round,pad=.12", "fc": "white", "ec": "none"}
-        if width > _ROOM:
-            key.append(text)
-            width = 12
-            text, plate = str(len(key)), {"boxstyle": "circle,pad=.2", "fc": "white", "ec": "0.25"}
-        if source and target:
-            others = [point for point in obstacles + taken if point not in path]
-            spots = [path[int(share * len(path))] for share in (0.45, 0.3, 0.65)]
-            spot = max(spots, key=lambda s: min(0.2, *(abs(s - other) for other in others)))
-        else:
-            outer, centre = path[-1 if source else 0], place[source or target]
-            way = (outer - centre) / 0.4
-            spot = outer + way.real * (0.04 + width / 220) + 0.08j * way.imag
-        taken.append(spot)
-        _write(ax, spot, text, size=12, bbox=plate)
-
-    points = np.array(obstacles + taken)
-    left, right = points.real.min() - 0.25, points.real.max() + 0.25
-    bottom, top = points.imag.min() - 0.2, points.imag.max() + 0.2
-    for number, text in enumerate(key, 1):
-        bottom -= (height := 0.34 if "frac" in text else 0.2)
-        _write(
-            ax,
-            complex(left + 0.1, bottom + height / 2 + 0.03),
-            f"{number}:  {text}",
-            size=14,
-            ha="left",
-        )
-    ax.set(xlim=(left, right), ylim=(bottom, top))
-    ax.set_axis_off()
-    figure.set_size_inches((right - left) * _INCHES, (top - bottom) * _INCHES)
+    for state, box in boxes.items():
+        _draw_box(ax, box, names[state].text, colour(state))
+    for arrow, path in paths.items():
+        _draw_arrow(ax, path, arrow.dashed)
+    points, key = _write_rates(ax, rates, paths, occupied(boxes, paths.values()))
+    _frame_and_write_key(figure, ax, points, key)
     return figure
 
 
-def _write(ax: Any, point: complex, text: str, ha: str = "center", **style: Any) -> None:
+def _arrows_with_rates(states: Sequence[str], flows: Sequence[Flow]) -> dict[Arrow, sp.Expr]:
+    """One arrow for each pair of ends, with the sum of its flows' per-capita rates."""
+    rates: dict[Arrow, sp.Expr] = {}
+    for source, target, rate in flows:
+        drivers = [state for state in states if rate.has(sp.Symbol(state))]
+        if not source and len(drivers) == 1 and drivers != [target]:
+            arrow = Arrow(drivers[0], target, dashed=True)  # such as the shedding of bacteria
+        else:
+            arrow = Arrow(source, target, dashed=False)
+        if arrow.source:
+            rate = sp.factor_terms(rate) / sp.Symbol(arrow.source)
+        rates[arrow] = rates.get(arrow, 0) + rate
+    return rates
+
+
+def _typeset(expression: sp.Expr, size: float) -> _Label:
+    """The expression as mathematics, or as plain text if Matplotlib cannot set that."""
+    text = f"${latex(expression)}$".replace(r"\frac", r"\dfrac")
+    try:
+        outline = TextPath((0, 0), text, size=size)
+    except ValueError:
+        text = str(expression)
+        outline = TextPath((0, 0), text, size=size)
+    return _Label(text, float(np.ptp(outline.vertices[:, 0])))
+
+
+def _overhang(name: _Label) -> float:
+    if name.width <= _WIDEST_SHORT_NAME:
+        return 0.0
+    return (name.width - _LETTER_WIDTH) / 2 / _POINTS_PER_CELL
+
+
+def _write(ax: Axes, point: complex, text: str, ha: str = "center", **style: Any) -> None:
     ax.text(point.real, point.imag, text, ha=ha, va="center", **style)
 
 
-def _label(expression: sp.Expr) -> tuple[str, float]:
-    """Text that Matplotlib can typeset, and its width in points."""
-    text = f"${latex(expression)}$".replace(r"\frac", r"\dfrac")
-    try:
-        return text, float(np.ptp(TextPath((0, 0), text, size=12).vertices[:, 0]))
-    except ValueError:
-        return str(expression), 7 * len(str(expression))
+def _draw_box(ax: Axes, box: Box, name: str, edge: str) -> None:
+    style = {"boxstyle": "round,pad=.45", "fc": to_rgba(edge, alpha=0.3), "ec": edge}
+    _write(ax, box.centre, name, size=_NAME_SIZE, bbox=style)
 
 
-def _curve(tail: complex, head: complex, bend: float) -> np.ndarray:
-    s = np.linspace(0, 1, int(40 * abs(head - tail)))
-    return np.asarray(tail + (head - tail) * (s + 2j * bend * s * (1 - s)))
+def _draw_arrow(ax: Axes, path: np.ndarray, dashed: bool) -> None:
+    shaft, neck, tip = path[:-1], path[-3], path[-1]
+    ax.plot(shaft.real, shaft.imag, color=_INK, lw=1.2, ls="--" if dashed else "-")
+    head = {"arrowstyle": "-|>", "color": _INK, "shrinkB": 0, "mutation_scale": 14}
+    ax.annotate("", (tip.real, tip.imag), (neck.real, neck.imag), arrowprops=head)
 
 
-def _lies_on(point: complex, tail: complex, head: complex) -> bool:
-    along = (point - tail) / (head - tail)
-    return 0.01 < along.real < 0.99 and abs(along.imag * (head - tail)) < 0.3
+def _write_rates(
+    ax: Axes,
+    rates: Mapping[Arrow, sp.Expr],
+    paths: Mapping[Arrow, np.ndarray],
+    obstacles: np.ndarray,
+) -> tuple[np.ndarray, list[_Label]]:
+    """Label each arrow. Returns the points now occupied, and the rates left for the key."""
+    key: list[_Label] = []
+    for arrow, path in paths.items():
+        label = _typeset(rates[arrow], _RATE_SIZE)
+        plate = {"boxstyle": "round,pad=.12", "fc": "white", "ec": "none"}
+        if label.width > _WIDEST_RATE:
+            key.append(label)
+            label = _Label(str(len(key)), _NUMBER_WIDTH)
+            plate = {"boxstyle": "circle,pad=.2", "fc": "white", "ec": _INK}
+        if arrow.joins_boxes:
+            spot = _clearest_spot(path, obstacles)
+        else:
+            spot = _spot_beyond(path if arrow.source else path[::-1], label)
+        _write(ax, spot, label.text, size=_RATE_SIZE, bbox=plate)
+        obstacles = np.append(obstacles, spot)
+    return obstacles, key
 
 
-def _layout(states: tuple[str, ...], links: list[tuple[str, str]]) -> dict[str, complex]:
-    """Cells for the states, annealed toward short rightward arrows that cross nothing."""
-    columns = 4 if len(states) <= 12 else math.ceil(math.sqrt(len(states))) + 1
-    cells = [complex(x, -y) for y in range(len(states) // columns + 2) for x in range(columns)]
-    pairs = [(a, b) for a, b in combinations(links, 2) if len({*a, *b}) == 4]
+def _clearest_spot(path: np.ndarray, obstacles: np.ndarray) -> complex:
+    others = obstacles[~np.isin(obstacles, path)]
+    spots = [complex(path[int(share * len(path))]) for share in _LABEL_SPOTS]
+    return max(spots, key=lambda spot: room_at(spot, others, _LABEL_ROOM))
 
-    def splits(a: complex, b: complex, c: complex, d: complex) -> bool:
-        return ((c - a) / (b - a)).imag * ((d - a) / (b - a)).imag < -1e-9
 
-    def cost(order: list[complex]) -> float:
-        at = dict(zip(states, order, strict=False))
-        total = sum(0.2 * (0.2 * p.real - p.imag) for p in at.values())
-        for source, target in links:
-            span = at[target] - at[source]
-            onward = states.index(source) < states.index(target)
-            total += 2 * abs(span) + onward * (0.6 * (span.imag > 0) - np.sign(span.real))
-            total += sum(2 * _lies_on(p, at[source], at[target]) for p in at.values())
-        for (a, b), (c, d) in pairs:
-            total += 3 * (splits(at[a], at[b], at[c], at[d]) and splits(at[c], at[d], at[a], at[b]))
-        return float(total)
+def _spot_beyond(outward: np.ndarray, label: _Label) -> complex:
+    """Where a label stands clear of the outer end of a straight arrow."""
+    span = outward[-1] - outward[0]
+    direction = span / abs(span)
+    across = _LABEL_GAP.real + _LABEL_SHIFT * label.width
+    return complex(outward[-1] + complex(direction.real * across, direction.imag * _LABEL_GAP.imag))
 
-    random = np.random.default_rng(0)
-    best = current = (cost(cells), cells)
-    for temperature in np.geomspace(2, 0.05, min(60 * len(states) ** 2, 6000)):
-        i, j, trial = random.integers(len(states)), random.integers(len(cells)), current[1].copy()
-        trial[i], trial[j] = trial[j], trial[i]
-        if (value := cost(trial)) < current[0] + temperature * random.exponential():
-            current = (value, trial)
-            best = current if value < best[0] - 1e-9 else best
-    return dict(zip(states, best[1], strict=False))
+
+def _frame_and_write_key(figure: Figure, ax: Axes, points: np.ndarray, key: list[_Label]) -> None:
+    """Size the figure to hold the points, and under them a line for each rate in the key."""
+    left, right = points.real.min() - _MARGIN.real, points.real.max() + _MARGIN.real
+    bottom, top = points.imag.min() - _MARGIN.imag, points.imag.max() + _MARGIN.imag
+    for number, label in enumerate(key, start=1):
+        height = _KEY_LINE_WITH_FRACTION if "frac" in label.text else _KEY_LINE
+        bottom -= height
+        start = complex(left, bottom + height / 2) + _KEY_INDENT
+        _write(ax, start, f"{number}:  {label.text}", size=_KEY_SIZE, ha="left")
+        width = (2 * _NUMBER_WIDTH + label.width) * _KEY_SIZE / _RATE_SIZE / _POINTS_PER_CELL
+        right = max(right, start.real + width + _KEY_INDENT.real)
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+    ax.set_axis_off()
+    figure.set_size_inches((right - left) * _INCHES_PER_CELL, (top - bottom) * _INCHES_PER_CELL)

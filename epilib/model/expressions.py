@@ -14,10 +14,16 @@ from .budget import within_budget
 
 TIME = sp.Symbol("t")
 
+# Limits far beyond any real model's needs, so that no formula can exhaust time or memory.
 MAX_CHARACTERS = 5_000  # in one formula
 MAX_SIZE = 5_000  # names, numbers and operations, with named sums written out
-MAX_NESTING = 30
+MAX_NESTING = 30  # of brackets, signs and powers as typed
+MAX_DEPTH = 3 * MAX_NESTING  # of SymPy's tree: a bracket can add a sum, a product and a power
 MAX_POWER = 100
+MAX_DIGITS = 300  # a float reaches only 1e308
+MAX_BITS = 1000  # about as many digits, in binary
+MAX_ARGUMENTS = 10  # of min and max, which SymPy compares in pairs
+_CALLS_TO_PARSE = 1_000_000  # about a second
 
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -56,40 +62,64 @@ def parse(formula: Any, names: Mapping[str, sp.Expr] | None = None, *, line: str
     """
     if isinstance(formula, str):
         parser = _Parser(formula, names, line or formula)
-        value = within_budget(parser.whole, calls=1_000_000)
-        return parser.fail("The formula is too involved to read.") if value is None else value
+        value = within_budget(parser.formula, calls=_CALLS_TO_PARSE)
+        if value is None:
+            parser.fail("The formula is too involved to read.")
+        return value
     if not isinstance(formula, sp.Expr):
         return sp.Rational(repr(finite(formula, "A formula that is not text")))
     if names is None:
         return formula
-    symbols = {symbol: symbol.name for symbol in formula.free_symbols}
-    require_known(sorted(symbols.values()), names, "name")
-    return formula.xreplace({s: names[name] for s, name in symbols.items() if names[name] != s})
+    symbols = formula.free_symbols
+    require_known(sorted(symbol.name for symbol in symbols), names, "name")
+    return formula.xreplace(
+        {symbol: names[symbol.name] for symbol in symbols if names[symbol.name] != symbol}
+    )
 
 
 @lru_cache(maxsize=4096)
 def _size_and_depth(expression: sp.Basic) -> tuple[int, int]:
     parts = [_size_and_depth(part) for part in expression.args]
-    return 1 + sum(size for size, _ in parts), 1 + max((depth for _, depth in parts), default=0)
+    size = 1 + sum(size for size, _ in parts)
+    depth = 1 + max((depth for _, depth in parts), default=0)
+    return size, depth
 
 
 class _Parser:
     """Recursive descent: one method for each level of precedence, the loosest first."""
 
     def __init__(self, text: str, names: Mapping[str, sp.Expr] | None, line: str) -> None:
-        self.names, self.line, self.nesting = names, line, 0
+        self.names = names
+        self.line = line
         if len(text) > MAX_CHARACTERS:
             self.fail(f"A formula may have at most {MAX_CHARACTERS:,} characters.")
-        self.tokens = ["", *reversed(_TOKEN.findall(text.translate(_TYPOGRAPHY)))]
+        self.tokens: list[str] = _TOKEN.findall(text.translate(_TYPOGRAPHY))
+        self.position = 0
+        self.nesting = 0
+
+    def peek(self) -> str:
+        """The next token, or "" at the end."""
+        return self.tokens[self.position] if self.position < len(self.tokens) else ""
+
+    def advance(self) -> str:
+        """Use up the next token, and return it."""
+        token = self.peek()
+        self.position += 1
+        return token
+
+    def take(self, *wanted: str) -> str:
+        """Use up and return the next token if it is one of those `wanted`; otherwise ""."""
+        return self.advance() if self.peek() in wanted else ""
+
+    def close_bracket(self) -> None:
+        if not self.take(")"):
+            self.unexpected()
 
     def fail(self, cause: str) -> NoReturn:
         raise ModelError(f"{cause}\n    in: {quote(self.line)}")
 
-    def take(self, *wanted: str) -> str:
-        return self.tokens.pop() if self.tokens[-1] in wanted else ""
-
     def unexpected(self) -> NoReturn:
-        token = self.tokens[-1]
+        token = self.peek()
         if not token:
             self.fail("The formula ends too soon: a value or a closing bracket is missing.")
         if token == "(" or re.match(r"\w", token):
@@ -98,27 +128,36 @@ class _Parser:
         self.fail(f"Unexpected {token!r}.{hint}")
 
     def checked(self, value: sp.Expr) -> sp.Expr:
+        """The value, if it is finite and within the limits."""
         size, depth = _size_and_depth(value)
-        if size > MAX_SIZE or depth > 3 * MAX_NESTING:
+        if size > MAX_SIZE or depth > MAX_DEPTH:
             self.fail(f"Written out, the formula is too deep or has over {MAX_SIZE:,} parts.")
         if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             self.fail("The formula divides by zero or takes the logarithm of zero.")
-        if any(max(abs(n.p), n.q).bit_length() > 1000 for n in value.atoms(sp.Rational)):
-            self.fail("A number in the formula needs more than 300 digits.")
-        if any(power.exp.is_Number and abs(power.exp) > MAX_POWER for power in value.atoms(sp.Pow)):
-            self.fail(f"A power may be at most {MAX_POWER}.")
+        for fraction in value.atoms(sp.Rational):
+            if max(abs(fraction.p), fraction.q).bit_length() > MAX_BITS:
+                self.fail(f"A number in the formula needs more than {MAX_DIGITS} digits.")
+        for power in value.atoms(sp.Pow):
+            if power.exp.is_Number:
+                self.check_exponent(power.exp)
         if value.is_number and not (value.is_real and math.isfinite(float(value))):
             self.fail("A number in the formula is too large, or is not real.")
         return value
 
-    def whole(self) -> sp.Expr:
+    def check_exponent(self, exponent: sp.Number) -> None:
+        if abs(exponent) > MAX_POWER:
+            self.fail(f"A power may be at most {MAX_POWER}.")
+
+    def formula(self) -> sp.Expr:
         value = self.comparison()
-        if self.tokens[-1]:
+        if self.peek():
             self.unexpected()
         return value
 
     def comparison(self) -> sp.Expr:
-        left, conditions = self.sum(), []
+        """A chain such as 10 <= t < 11 is the product of its links, each worth 1 or 0."""
+        left = self.sum()
+        conditions = []
         while operator := self.take(*_COMPARISONS):
             right = self.sum()
             conditions.append(sp.Piecewise((1, _COMPARISONS[operator](left, right)), (0, True)))
@@ -144,27 +183,29 @@ class _Parser:
         if sign := self.take("+", "-"):
             value = self.signed() if sign == "+" else -self.signed()
         else:
-            value = self.atom()
-            if self.take("^", "**"):
-                exponent = self.signed()
-                if abs(exponent.as_coeff_Add()[0]) > MAX_POWER:
-                    self.fail(f"A power may be at most {MAX_POWER}.")
-                value = self.checked(value**exponent)
+            value = self.power()
         self.nesting -= 1
         return value
+
+    def power(self) -> sp.Expr:
+        base = self.atom()
+        if not self.take("^", "**"):
+            return base
+        exponent = self.signed()
+        constant_part, _ = exponent.as_coeff_Add()
+        self.check_exponent(constant_part)  # before SymPy tries to work it out
+        return self.checked(base**exponent)
 
     def atom(self) -> sp.Expr:
         if self.take("("):
             value = self.comparison()
-            return value if self.take(")") else self.unexpected()
-        if re.fullmatch(_NUMBER, self.tokens[-1]):
-            digits, _, power = self.tokens[-1].lower().partition("e")
-            if len(digits) > 300 or abs(float(power or 0)) > 300:
-                self.fail("A number in the formula needs more than 300 digits.")
-            return sp.Rational(self.tokens.pop())
-        if not re.fullmatch(NAME, self.tokens[-1]):
+            self.close_bracket()
+            return value
+        if re.fullmatch(_NUMBER, self.peek()):
+            return self.number(self.advance())
+        if not re.fullmatch(NAME, self.peek()):
             self.unexpected()
-        name = self.tokens.pop()
+        name = self.advance()
         if self.take("("):
             return self.checked(self.call(name))
         if self.names is None:
@@ -172,6 +213,12 @@ class _Parser:
         if name not in self.names:
             self.fail(f"Unknown name {name!r}: it has no value. {suggestion(name, self.names)}")
         return self.names[name]
+
+    def number(self, token: str) -> sp.Rational:
+        digits, _, power_of_ten = token.lower().partition("e")
+        if len(digits) > MAX_DIGITS or abs(float(power_of_ten or 0)) > MAX_DIGITS:
+            self.fail(f"A number in the formula needs more than {MAX_DIGITS} digits.")
+        return sp.Rational(token)
 
     def call(self, name: str) -> sp.Expr:
         if name not in _FUNCTIONS:
@@ -182,13 +229,15 @@ class _Parser:
         arguments = [self.comparison()]
         while self.take(","):
             arguments.append(self.comparison())
-        if not self.take(")"):
-            self.unexpected()
-        several = name in ("min", "max")
-        if not (2 <= len(arguments) <= 10 if several else len(arguments) == 1):
-            self.fail(f"{name} takes {'two to ten arguments' if several else 'one argument'}.")
-        # SymPy turns exp(n * log(x)) into x^n, which would get round the limit on powers.
-        logarithms = [term for term in sp.Add.make_args(arguments[0]) if term.has(sp.log)]
-        if name == "exp" and any(abs(term.as_coeff_Mul()[0]) > MAX_POWER for term in logarithms):
-            self.fail(f"A power may be at most {MAX_POWER}.")
+        self.close_bracket()
+        if name in ("min", "max"):
+            if not 2 <= len(arguments) <= MAX_ARGUMENTS:
+                self.fail(f"{name} takes two to ten arguments.")
+        elif len(arguments) != 1:
+            self.fail(f"{name} takes one argument.")
+        if name == "exp":
+            # SymPy turns exp(n * log(x)) into x^n, which would get round the limit on powers.
+            for term in sp.Add.make_args(arguments[0]):
+                if term.has(sp.log):
+                    self.check_exponent(term.as_coeff_Mul()[0])
         return _FUNCTIONS[name](*arguments)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -15,24 +15,11 @@ from epilib.display import aligned, latex
 
 from .codegen import Function, compile_function, floored
 from .expressions import NAME, TIME, parse
+from .flows import Flow, infer_flows
+from .lines import ARROW, MAX_TEXT, SumLine, split_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-MAX_TEXT = 200_000  # characters in one model
-_ARROW = re.compile(r"->|→")
-
-
-class Flow(NamedTuple):
-    """Movement at `rate` from `source` to `target`. An empty name is the outside world."""
-
-    source: str
-    target: str
-    rate: sp.Expr
-
-    @property
-    def name(self) -> str:
-        return f"{self.source} -> {self.target}".strip()
 
 
 class Model:
@@ -70,9 +57,11 @@ class Model:
         parameters: Mapping[str, float] | None = None,
         initial: Mapping[str, float] | None = None,
     ) -> None:
-        flow_lines, definitions = _split_lines(text)
-        used = {name for source, target, *_ in flow_lines for name in (source, target) if name}
-        self._begin(used, used, parameters or {}, initial or {}, definitions)
+        flow_lines, sums = split_lines(text)
+        states = {end for flow in flow_lines for end in (flow.source, flow.target) if end}
+        self._start_empty(compartments=states)
+        self._declare(states, parameters or {}, initial or {}, sums)
+        self._add_sums(sums)
         names = self.names
         self._flows = tuple(
             Flow(source, target, parse(rate, names, line=line))
@@ -96,38 +85,28 @@ class Model:
         >>> ep.Model.from_odes({"x": "v", "v": "-x"}, initial={"x": 1, "v": 0}).states
         ('x', 'v')
         """
-        if not odes or sum(len(ode) for ode in odes.values() if isinstance(ode, str)) > MAX_TEXT:
+        characters = sum(len(ode) for ode in (odes or {}).values() if isinstance(ode, str))
+        if not odes or characters > MAX_TEXT:
             raise ModelError(f"A model needs an equation, and at most {MAX_TEXT:,} characters.")
-        model, compartments = cls.__new__(cls), set(compartments)
+        compartments = set(compartments)
         require_known(compartments, odes, "state")
-        model._begin(set(odes), compartments, parameters or {}, initial or {}, {})
+        model = cls.__new__(cls)  # there is no text for __init__ to read
+        model._start_empty(compartments)
+        model._declare(set(odes), parameters or {}, initial or {})
         model._initial = {state: model._initial[state] for state in odes}
         model._add_odes(odes)
         model._warn_of_unused()
         return model
 
-    def _begin(
-        self,
-        states: set[str],
-        compartments: set[str],
-        parameters: Mapping[str, float],
-        initial: Mapping[str, float],
-        definitions: Mapping[str, tuple[str, str]],
-    ) -> None:
+    def _start_empty(self, compartments: Iterable[str]) -> None:
+        # Users' pickles hold these attributes by name. Copies share them, so a change to a
+        # copy must replace a dictionary and never write into it.
         self._compartments = frozenset(compartments)
         self._parameters: dict[str, float] = {}
         self._initial: dict[str, float] = {}
         self._definitions: dict[str, sp.Expr] = {}
-        self._flows, self._odes = (), dict[str, sp.Expr]()
-        self._declare(states, parameters, initial, definitions)
-        pending = dict(definitions)
-        while pending:  # named sums may use one another, in any order
-            ready = [n for n in pending if not set(re.findall(NAME, pending[n][0])) & set(pending)]
-            if not ready:
-                raise ModelError(f"These names are defined by one another: {', '.join(pending)}.")
-            for name in ready:
-                formula, line = pending.pop(name)
-                self._definitions[name] = parse(formula, self.names, line=line)
+        self._flows = ()
+        self._odes: dict[str, sp.Expr] = {}
 
     def _declare(
         self,
@@ -136,6 +115,7 @@ class Model:
         initial: Mapping[str, float],
         definitions: Iterable[str] = (),
     ) -> None:
+        """Check the names of new states, parameters and named sums, and store their values."""
         seen = {*self._initial, *self._parameters, *self._definitions}
         for name in [*states, *parameters.keys(), *definitions]:
             if not (isinstance(name, str) and re.fullmatch(NAME, name)) or name == "t":
@@ -145,14 +125,14 @@ class Model:
             if name in seen:
                 raise ModelError(f"{name!r} is given twice, as a state, parameter or named sum.")
             seen.add(name)
-        for state in sorted(states - set(initial.keys())):
+        if lacking := states - set(initial.keys()):
             spare = [name for name in dict(initial) if name not in states]
             hint = f"The values of {spare} belong to no state." if spare else ""
-            raise ModelError(f"The state {state!r} has no initial value. Add one. {hint}")
+            raise ModelError(f"The state {min(lacking)!r} has no initial value. Add one. {hint}")
         require_known(initial.keys(), sorted(states), "state among the initial values:")
-        self._set(dict(parameters), dict(initial))
+        self._set_values(dict(parameters), dict(initial))
 
-    def _set(self, parameters: Mapping[str, float], initial: Mapping[str, float]) -> None:
+    def _set_values(self, parameters: Mapping[str, float], initial: Mapping[str, float]) -> None:
         self._parameters = self._parameters | {
             name: finite(value, f"The parameter {name}") for name, value in parameters.items()
         }
@@ -163,6 +143,18 @@ class Model:
             if name in self._compartments and self._initial[name] < 0:
                 raise ModelError(f"A population cannot be negative: {name} = {initial[name]}.")
 
+    def _add_sums(self, sums: Mapping[str, SumLine]) -> None:
+        """Parse named sums, each after those that it uses, in whatever order they were typed."""
+        pending = dict(sums)
+        uses = {name: set(re.findall(NAME, sums[name].formula)) for name in sums}
+        while pending:
+            ready = [name for name in pending if uses[name].isdisjoint(pending)]
+            if not ready:
+                raise ModelError(f"These names are defined by one another: {', '.join(pending)}.")
+            for name in ready:
+                formula, line = pending.pop(name)
+                self._definitions[name] = parse(formula, self.names, line=line)
+
     def _add_odes(self, odes: Mapping[str, Any]) -> None:
         names = self.names
         self._odes = self._odes | {
@@ -171,11 +163,8 @@ class Model:
         }
 
     def _warn_of_unused(self) -> None:
-        formulas = [
-            *(f.rate for f in self._flows),
-            *self._odes.values(),
-            *self._definitions.values(),
-        ]
+        rates = [flow.rate for flow in self._flows]
+        formulas = [*rates, *self._odes.values(), *self._definitions.values()]
         used = {str(symbol) for formula in formulas for symbol in formula.free_symbols}
         if unused := [name for name in self._parameters if name not in used]:
             warnings.warn(f"The model never uses: {', '.join(unused)}.", stacklevel=3)
@@ -204,8 +193,10 @@ class Model:
     def odes(self) -> Mapping[str, sp.Expr]:
         terms = {state: [self._odes.get(state, sp.S.Zero)] for state in self._initial}
         for source, target, rate in self._flows:
-            terms.get(source, []).append(-rate)
-            terms.get(target, []).append(rate)
+            if source:
+                terms[source].append(-rate)
+            if target:
+                terms[target].append(rate)
         return MappingProxyType({state: sp.Add(*parts) for state, parts in terms.items()})
 
     @property
@@ -221,7 +212,7 @@ class Model:
 
     def flow(self, name: str) -> Flow:
         """The flow called `name`, such as ``"S -> I"``, with parallel flows added together."""
-        tidy = " -> ".join(side.strip() for side in _ARROW.split(name)).strip()
+        tidy = " -> ".join(side.strip() for side in ARROW.split(name)).strip()
         require_known([tidy], [flow.name for flow in self._flows], "flow")
         same = [flow for flow in self._flows if flow.name == tidy]
         return same[0]._replace(rate=sp.Add(*(flow.rate for flow in same)))
@@ -235,9 +226,12 @@ class Model:
 
         It works on arrays, or with `scalar` on plain floats only, several times faster.
         """
-        names = self.names
-        results = self.odes.values() if formulas is None else [parse(f, names) for f in formulas]
-        guarded = [floored(result, self.compartments) for result in results]
+        if formulas is None:
+            expressions = list(self.odes.values())
+        else:
+            names = self.names
+            expressions = [parse(formula, names) for formula in formulas]
+        guarded = [floored(expression, self.compartments) for expression in expressions]
         return compile_function(guarded, self._initial, self._parameters, scalar=scalar)
 
     def with_values(self, /, **values: float) -> "Model":
@@ -248,7 +242,7 @@ class Model:
         """
         require_known(values, [*self._parameters, *self._initial], "parameter or state")
         changed = copy.copy(self)
-        changed._set(
+        changed._set_values(
             {name: value for name, value in values.items() if name in self._parameters},
             {name: value for name, value in values.items() if name in self._initial},
         )
@@ -280,26 +274,36 @@ class Model:
         >>> counted.states
         ('S', 'I', 'R', 'cases')
         """
-        model, replace = copy.copy(self), replace or {}
+        model = copy.copy(self)
         model._declare(set(odes or {}), parameters or {}, initial or {})
         model._add_odes(odes or {})
-        require_known(replace, model._parameters, "parameter")
-        swaps = {sp.Symbol(name): parse(formula, model.names) for name, formula in replace.items()}
-        model._flows = tuple(f._replace(rate=f.rate.xreplace(swaps)) for f in model._flows)
-        model._odes = {name: ode.xreplace(swaps) for name, ode in model._odes.items()}
-        model._definitions = {name: d.xreplace(swaps) for name, d in model._definitions.items()}
-        gone = {str(old) for old in swaps if not any(new.has(old) for new in swaps.values())}
-        model._parameters = {name: v for name, v in model._parameters.items() if name not in gone}
+        model._replace_parameters(replace or {})
         return model
+
+    def _replace_parameters(self, formulas: Mapping[str, Any]) -> None:
+        require_known(formulas, self._parameters, "parameter")
+        swaps = {sp.Symbol(name): parse(formula, self.names) for name, formula in formulas.items()}
+        self._flows = tuple(flow._replace(rate=flow.rate.xreplace(swaps)) for flow in self._flows)
+        self._odes = {state: ode.xreplace(swaps) for state, ode in self._odes.items()}
+        self._definitions = {
+            name: formula.xreplace(swaps) for name, formula in self._definitions.items()
+        }
+        # A parameter stays if a new formula uses it, as in beta * (t < 10).
+        still_used = {symbol.name for formula in swaps.values() for symbol in formula.free_symbols}
+        self._parameters = {
+            name: value
+            for name, value in self._parameters.items()
+            if name not in formulas or name in still_used
+        }
 
     def diagram(self) -> "Figure":
         """Draw the compartments as boxes and the flows as arrows.
 
         >>> figure = sir.diagram()  # a Matplotlib figure, which a notebook shows
         """
-        from .diagram import draw
+        from .diagram import draw  # here, so that importing epilib does not load Matplotlib
 
-        return draw(self)
+        return draw(self.states, self.flows or infer_flows(self.odes))
 
     def _repr_latex_(self) -> str:
         odes = self.odes.items()
@@ -318,33 +322,4 @@ class Model:
 
 @lru_cache(maxsize=64)
 def _jacobian(odes: tuple[sp.Expr, ...], states: tuple[str, ...]) -> sp.ImmutableMatrix:
-    return sp.ImmutableMatrix(odes).jacobian([*map(sp.Symbol, states)])
-
-
-def _split_lines(text: str) -> tuple[list[tuple[str, str, str, str]], dict[str, tuple[str, str]]]:
-    """The flows as (source, target, rate, line), and the named sums as name: (formula, line)."""
-    if not isinstance(text, str):
-        raise ModelError("A model's flows are text. For a dictionary of ODEs use Model.from_odes.")
-    if len(text) > MAX_TEXT:
-        raise ModelError(f"A model may have at most {MAX_TEXT:,} characters.")
-    flows, definitions = [], dict[str, tuple[str, str]]()
-    for line in text.lstrip("\ufeff").splitlines():
-        line = line.partition("#")[0].strip()
-        ends, colon, rate = line.partition(":")
-        sides = [side.strip() for side in _ARROW.split(ends)]
-        if colon and len(sides) == 2 and all(re.fullmatch(f"({NAME})?", side) for side in sides):
-            if sides[0] == sides[1]:
-                raise ModelError(f"A flow needs two different ends.\n    in: {line[:200]}")
-            flows.append((sides[0], sides[1], rate, line))
-        elif named := re.fullmatch(rf"({NAME})\s*=(?!>)(.*)", line):
-            if named[1] in definitions:
-                raise ModelError(f"{named[1]!r} is defined twice.\n    in: {line[:200]}")
-            definitions[named[1]] = (named[2], line)
-        elif line:
-            raise ModelError(
-                "Write a flow as 'S -> I : rate', and a named sum as 'N = S + I'."
-                f"\n    in: {line[:200]}"
-            )
-    if not flows:
-        raise ModelError("The model has no flows. Write one a line, as 'S -> I : rate'.")
-    return flows, definitions
+    return sp.ImmutableMatrix(odes).jacobian([sp.Symbol(state) for state in states])

@@ -1,6 +1,8 @@
 """Solve a model forward in time: once with `simulate`, or for many values with `scan`.
 
-Read `single.py` first, then `batch.py`. The primer (book/primer.md) teaches both calls.
+Read `single.py` first, then `lsoda.py`, which does its work. `batch.py` and
+`dormand_prince.py` are the same pair for `scan`. The primer (book/primer.md)
+teaches both calls.
 """
 
 from epilib.checks import SolverError

@@ -12,7 +12,7 @@ from epilib.checks import ModelError, require_known
 from epilib.display import Summarised, progress
 from epilib.model import Model
 from epilib.model.codegen import stacked
-from epilib.model.structure import conserved_now
+from epilib.model.structure import conservation_laws
 
 from .next_generation import ReproductionNumber
 from .steady_states import equilibria
@@ -83,7 +83,7 @@ def centre_manifold(r0: ReproductionNumber, parameter: str) -> CentreManifold:
         vector[sick] = np.abs(vectors[:, values.real.argmax()])
     w /= w[sick][np.flatnonzero(w[sick])[0]]
     v /= v @ w
-    conditions = np.vstack([jacobian[well], conserved_now(model)])
+    conditions = np.vstack([jacobian[well], conservation_laws(model)])
     conditions /= np.abs(conditions[:, well]).max(axis=1, keepdims=True, initial=1e-300)
     w[well], _, rank, _ = np.linalg.lstsq(conditions[:, well], -conditions @ w, rcond=None)
     if rank < len(well):

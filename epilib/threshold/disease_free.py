@@ -9,8 +9,9 @@ from epilib.checks import ModelError, SolverError
 from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import stacked
-from epilib.model.structure import conserved, conserved_now, exact, flows_of, substitutable
-from epilib.simulation.single import solve
+from epilib.model.flows import infer_flows
+from epilib.model.structure import conservation_laws, conserved, exact, exact_parameters
+from epilib.simulation.lsoda import solve
 
 _ADVICE = "Give the state yourself, as disease_free={'S': ...}."
 
@@ -21,7 +22,11 @@ def healthy_part(model: Model, infected: Sequence[str]) -> Model:
     The infected, and those who came from them, go back to the classes that fed them, so a
     closed population keeps its total.
     """
-    links = {(flow.source, flow.target) for flow in flows_of(model) if flow.source and flow.target}
+    links = {
+        (flow.source, flow.target)
+        for flow in model.flows or infer_flows(model.odes)
+        if flow.source and flow.target
+    }
     donors = {source for source, target in links if target in infected and source not in infected}
     fed_by: dict[str, list[str]] = {}
     for donor in sorted(donors):
@@ -68,7 +73,7 @@ def settle(healthy: Model) -> dict[str, float]:
         else:
             raise ModelError(f"Without the disease the population never rests. {_ADVICE}")
         x[gone] = 0
-        laws = conserved_now(healthy)
+        laws = conservation_laws(healthy)
         for _ in range(3):
             f, slopes = linearised(x)
             system, residual = np.vstack([slopes, laws]) * x, np.append(f, laws @ (x - start))
@@ -86,7 +91,7 @@ def closed_form(
 
     A conserved total that equals one of the parameters in `sizes` is written as that parameter.
     """
-    values, start = substitutable(healthy), exact(healthy.initial)
+    values, start = exact_parameters(healthy), exact(healthy.initial)
     symbols = [*start]
     empty = {sp.Symbol(name): sp.S.Zero for name, value in state.items() if value == 0}
     switched_off = {symbol: value for symbol, value in values.items() if value == 0}

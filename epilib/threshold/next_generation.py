@@ -16,7 +16,7 @@ from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import stacked
 from epilib.model.expressions import parse
-from epilib.model.structure import exact, require_autonomous, substitutable
+from epilib.model.structure import exact, exact_parameters, require_autonomous
 
 from .disease_free import closed_form, healthy_part, settle
 
@@ -56,7 +56,7 @@ def reproduction_number(
         raise ModelError("List each infected state once, such as infected=['E', 'I'].")
     absent = {sp.Symbol(state): sp.S.Zero for state in infected}
     for state in infected:
-        if (arrivals := model.odes[state].xreplace(absent).xreplace(substitutable(model))) != 0:
+        if (arrivals := model.odes[state].xreplace(absent).xreplace(exact_parameters(model))) != 0:
             raise ModelError(
                 f"There is no disease-free state: with nobody infected, d{state}/dt = {arrivals}. "
                 "Is a state missing from `infected`?"
@@ -162,7 +162,7 @@ class ReproductionNumber:
 
     @cached_property
     def expression(self) -> sp.Expr | None:
-        F, V, values = self.F, self.V, substitutable(self.model)
+        F, V, values = self.F, self.V, exact_parameters(self.model)
         formula = within_budget(lambda: _spectral_radius(F, V, values | exact(self.disease_free)))
         if formula is None or not formula.free_symbols <= set(values):
             return None
@@ -179,7 +179,7 @@ class ReproductionNumber:
         for name, value in self.model.parameters.items():
             if self.expression is not None:
                 slope = self.expression.diff(sp.Symbol(name))
-                change = value * float(slope.xreplace(substitutable(self.model)))
+                change = value * float(slope.xreplace(exact_parameters(self.model)))
             else:
                 up, down = (self.at(**{name: value * (1 + h)}).value for h in (1e-5, -1e-5))
                 change = (up - down) / 2e-5

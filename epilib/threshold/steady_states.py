@@ -8,7 +8,7 @@ from scipy.linalg import null_space, qr
 from epilib.checks import ModelError
 from epilib.model import Model
 from epilib.model.codegen import stacked
-from epilib.model.structure import conserved_now, require_autonomous
+from epilib.model.structure import conservation_laws, require_autonomous
 
 _STARTS = 150  # for each set of states that can be present together
 _MAX_FACES = 256
@@ -75,7 +75,7 @@ class _System:
         self.values = np.array([*model.parameters.values()])
         self.start = np.array([*model.initial.values()])
         self.function = model.function([*model.odes.values(), *model.jacobian()])
-        self.laws = conserved_now(model)
+        self.laws = conservation_laws(model)
         self.random = np.random.default_rng(0)
 
     def linearised(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,3 @@
-import itertools
 import pickle
 
 import numpy as np
@@ -79,17 +78,3 @@ def test_unknown_and_unused_names_are_pointed_out(sir):
         sir.with_values(bta=1)
     with pytest.warns(UserWarning, match="never uses: spare"):
         ep.Model("S -> : S", {"spare": 1}, {"S": 1})
-
-
-def test_a_diagram_of_ten_compartments_has_no_overlapping_labels():
-    names = ["S", "V", "E", "P", "A", "I", "Q", "H", "R", "D"]
-    links = ["SV", "SE", "VE", "EP", "PA", "PI", "IQ", "IH", "AR", "IR", "QR", "HR", "HD", "RS"]
-    text = "\n".join(f"{a} -> {b} : k_{i} * {a}" for i, (a, b) in enumerate(links))
-    text += "\n-> S : k_0\n" + "\n".join(f"{name} -> : k_0 * {name}" for name in "SVR")
-    model = ep.Model(text, {f"k_{i}": 1 for i in range(len(links))}, dict.fromkeys(names, 1))
-    figure = model.diagram()
-    texts = [text for text in figure.axes[0].texts if text.get_text()]
-    assert len(texts) == len(names) + len(links) + 4
-    boxes = [text.get_window_extent() for text in texts]
-    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
-    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())

@@ -1,0 +1,145 @@
+"""Drive SciPy's LSODA through a model's switches, and explain why it fails when it does.
+
+LSODA takes Adams steps while the equations are easy, and implicit steps once they turn stiff.
+"""
+
+import math
+import warnings
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.integrate import odeint
+
+from epilib.checks import SolverError
+from epilib.model import Model
+from epilib.model.codegen import stacked
+from epilib.model.structure import depends_on_time
+
+from .switches import FEWEST_FORCED_STEPS, Numbers, just_inside, switch_times
+
+# An infection can sink to 1e-50 and come back, so by default every error is relative.
+NEGLIGIBLE = 1e-100
+# Where that is too strict, states below this share of the largest are followed less closely.
+_MINOR_SHARE = 1e-4
+_MAX_STEPS = 1_000_000  # between two output times
+_BLOWN_UP = 1e9  # times the largest initial value
+# The solver has stalled if this many evaluations add less than this share to the time covered.
+_STALL_CALLS = 20_000
+_STALL_PROGRESS = 1e-3
+
+
+def solve(
+    model: Model,
+    state: Numbers,
+    values: Numbers,
+    times: np.ndarray,
+    start: float = 0.0,
+    rtol: float = 1e-10,
+    atol: float | None = None,
+) -> np.ndarray:
+    """`simulate` on bare arrays and with no checks of input: a row for each time."""
+    current = np.array(state, dtype=float)
+    path = np.empty((len(times), len(state)))
+    path[times == start] = current
+    if times[-1] == start:
+        return path
+    solver = _Lsoda(model, values, rtol, span=times[-1] - start)
+    edges = [start, *switch_times(model, values, start, times[-1]), times[-1]]
+    for begin, end in pairwise(edges):
+        inside = (times > begin) & (times <= end)
+        stops = np.concatenate([[begin], times[inside], [end]])
+        try:
+            piece = solver.run(current, stops, atol or NEGLIGIBLE)
+        except SolverError:
+            if atol is not None:
+                raise
+            # A state made of rounding errors, or switched on from zero, has no relative accuracy.
+            largest = np.abs(current).max() or 1.0
+            piece = solver.run(current, stops, rtol * _MINOR_SHARE * largest)
+        path[inside] = piece[1:-1]
+        current = piece[-1]
+    return path
+
+
+def along(
+    model: Model, formulas: Iterable[Any], times: np.ndarray, path: np.ndarray, values: Numbers
+) -> np.ndarray:
+    """The value of each formula (a row) at each time of a path."""
+    with np.errstate(all="ignore"):
+        return stacked(model.function(formulas)(times, path.T, np.array(values)), times.shape)
+
+
+class _Lsoda:
+    """Integrates from one switch to the next."""
+
+    def __init__(self, model: Model, values: Numbers, rtol: float, span: float) -> None:
+        self.model = model
+        self.values = [float(value) for value in values]
+        self.rtol = rtol
+        self.rates = model.function(scalar=True)
+        # To SciPy, 0 means no limit.
+        self.longest_step = span / FEWEST_FORCED_STEPS if depends_on_time(model) else 0.0
+
+    def run(self, state: np.ndarray, stops: np.ndarray, atol: float) -> np.ndarray:
+        """The states at the `stops`, the first and last of which are the ends of the piece."""
+        begin, end = float(stops[0]), float(stops[-1])
+        earliest, latest = just_inside(begin, end)
+        t, x = begin, state.tolist()  # the last point tried, for the error message
+        calls = 0
+        elapsed_at_last_check = 0.0
+
+        def rates(elapsed: float, y: np.ndarray) -> tuple[Any, ...]:
+            nonlocal t, x, calls, elapsed_at_last_check
+            t = min(max(begin + elapsed, earliest), latest)
+            x = y.tolist()
+            calls += 1
+            if calls % _STALL_CALLS == 0:
+                if elapsed - elapsed_at_last_check <= _STALL_PROGRESS * elapsed:
+                    raise ArithmeticError
+                elapsed_at_last_check = elapsed
+            result = self.rates(t, x, self.values)
+            if not math.isfinite(sum(result)):
+                raise ArithmeticError
+            return result
+
+        try:
+            with warnings.catch_warnings(action="ignore"):  # the report is read instead
+                path, report = odeint(
+                    rates,
+                    state,
+                    stops - begin,  # counted from 0, the first steps can be as short as they need
+                    tfirst=True,
+                    rtol=self.rtol,
+                    atol=atol,
+                    tcrit=[end - begin],
+                    hmax=self.longest_step,
+                    mxstep=_MAX_STEPS,
+                    full_output=True,
+                )
+            solved = report["message"] == "Integration successful." and np.isfinite(path).all()
+        except (ArithmeticError, ValueError):
+            solved = False
+        if not solved:
+            cause = self.cause_of_failure(t, np.array(x))
+            raise SolverError(f"The solution fails at t = {round(t, 12):.6g}: {cause}")
+        return np.asarray(path)
+
+    def cause_of_failure(self, t: float, x: np.ndarray) -> str:
+        model, states = self.model, self.model.states
+        here = ", ".join(f"{name} = {value:.4g}" for name, value in zip(states, x, strict=True))
+        sizes = np.nan_to_num(np.abs(x), nan=np.inf)
+        if sizes.max() > _BLOWN_UP * max(1.0, *map(abs, model.initial.values())):
+            return f"{states[sizes.argmax()]} blows up ({here})."
+        undefined = ~np.isfinite(along(model, model.odes.values(), np.array(t), x, self.values))
+        if undefined.any():
+            state = states[undefined.argmax()]
+            return (
+                f"d{state}/dt = {model.odes[state]} has no value at {here}. Look for a division "
+                "by zero, or a root or logarithm of a negative number."
+            )
+        return (
+            f"the steps have shrunk to nothing at {here}. A state may blow up, a divisor may "
+            "reach zero, or a comparison may flip back and forth."
+        )

@@ -22,6 +22,7 @@ MOVED = {
     "diagram": "model.diagram",
     "disease_free": "threshold.disease_free",
     "ensemble": "filtering.ensemble",
+    "ensemble.normals": "filtering.noise.normal_draws",
     "expressions": "model.expressions",
     "likelihoods": "fitting.likelihoods",
     "observations": "cases.observations",

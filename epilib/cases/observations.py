@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epilib.checks import checked_times, finite, require_known
+from epilib.checks import checked_times, finite, increasing_times, require_known
 from epilib.model import Model
+from epilib.model.lines import ARROW
 
 _DAY = pd.Timedelta(days=1)
 
@@ -27,6 +28,8 @@ class Observations:
         Each counter's position, by the name of its column.
     start, times
         When the initial values hold, and each row's time, as numbers.
+    origin : Timestamp or None
+        The date of time 0, if the rows are dated.
     """
 
     def __init__(
@@ -37,60 +40,60 @@ class Observations:
             raise ValueError("Observations are a DataFrame: rows by time, and distinct columns.")
         observe = observe or {column: column for column in table}
         require_known(observe, map(str, table.columns), "column")
-        self._layout, self._used = table.axes, table.columns.get_indexer([*observe])
-        try:
-            self.table = table[[*observe]].astype(float)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"Observations must be numbers, or NaN where missing: {error}"
-            ) from None
-        if np.isinf(self.table.to_numpy()).any():
-            raise ValueError("An observation is infinite. Use NaN for a missing one.")
+        self._axes = table.axes
+        self._used_columns = table.columns.get_indexer(list(observe))
+        self.table = _as_numbers(table[list(observe)])
 
-        self.rows, self.counters = [], {}
-        for column, name in observe.items():
-            if "->" in name or "→" in name:
-                counter = "count" + "_" * (1 + max(map(len, model.names)))  # a name not yet taken
-                model = model.extend(odes={counter: model.flow(name).rate}, initial={counter: 0})
-                self.counters[column], name = len(model.states) - 1, counter
-            elif name not in model.states:
-                known = [*model.states, *(flow.name for flow in model.flows)]
-                require_known(
-                    [name],
-                    known,
-                    f"state or flow (say what it is with observe={{{column!r}: ...}}):",
-                )
-            self.rows.append(model.states.index(name))
         self.model = model
+        self.rows: list[int] = []
+        self.counters: dict[str, int] = {}
+        for column, name in observe.items():
+            self._match(column, name)
 
-        index = self.table.index
-        if index.inferred_type in ("date", "datetime", "period"):
-            index = (
-                index.to_timestamp()
-                if isinstance(index, pd.PeriodIndex)
-                else pd.DatetimeIndex(index)
-            )
-            self.table.index = index
-        self.origin = index[0] if isinstance(index, pd.DatetimeIndex) else None
-        times = checked_times(self.to_times(index), -1e300)
-        # The first count needs a period to have been counted in: take the usual gap between rows.
-        lead = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
-        if self.origin is not None:
-            default = self.origin - (lead if self.counters else 0) * _DAY
-            self.origin, self.start = default if start is None else pd.Timestamp(start), 0.0
-        elif start is None:
-            self.start = -lead if self.counters and times[0] == 0 else 0.0
-        else:
-            self.start = finite(start, "start")
-        self.times = checked_times(self.to_times(index), self.start)
-        if self.times[0] == self.start and self.table[[*self.counters]].iloc[0].notna().any():
+        self._set_start(start)
+        self.times = checked_times(self.to_times(self.table.index), self.start)
+        first_counts = self.table[list(self.counters)].iloc[0]
+        if self.times[0] == self.start and first_counts.notna().any():
             raise ValueError("A flow cannot be counted at the start itself. Give an earlier start.")
+
+    def _match(self, column: str, name: str) -> None:
+        """Tie a column to the state called `name`, or to a new counter of the flow so called."""
+        model = self.model
+        if ARROW.search(name):
+            counter = "count" + "_" * (1 + max(map(len, model.names)))  # longer than any name taken
+            self.model = model.extend(odes={counter: model.flow(name).rate}, initial={counter: 0})
+            row = self.counters[column] = self.model.states.index(counter)
+        else:
+            known = [*model.states, *(flow.name for flow in model.flows)]
+            kind = f"state or flow (say what it is with observe={{{column!r}: ...}}):"
+            require_known([name], known, kind)
+            row = model.states.index(name)
+        self.rows.append(row)
+
+    def _set_start(self, start: Any) -> None:
+        index = self.table.index
+        self.origin = index[0] if isinstance(index, pd.DatetimeIndex) else None
+        times = increasing_times(self.to_times(index))
+        # The first count needs a period to have been counted in: take the usual gap between rows.
+        usual_gap = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+        if self.origin is not None:
+            self.start = 0.0
+            if start is not None:
+                self.origin = pd.Timestamp(start)
+            elif self.counters:
+                self.origin -= usual_gap * _DAY
+        elif start is not None:
+            self.start = finite(start, "start")
+        elif self.counters and times[0] == 0:
+            self.start = -usual_gap
+        else:
+            self.start = 0.0
 
     def values_of(self, other: pd.DataFrame) -> np.ndarray:
         """The numbers in another table of the same layout."""
-        if not all(map(pd.Index.equals, self._layout, other.axes)):
+        if not all(map(pd.Index.equals, self._axes, other.axes)):
             raise ValueError("Every table of observations needs the same times and columns.")
-        return other.to_numpy()[:, self._used].astype(float)
+        return other.to_numpy()[:, self._used_columns].astype(float)
 
     def to_times(self, labels: Any) -> np.ndarray:
         """Row labels as the model's times."""
@@ -105,3 +108,18 @@ class Observations:
         if self.origin is None:
             return pd.Index(times, name="time")
         return pd.DatetimeIndex(self.origin + pd.to_timedelta(times, "D").round("s"), name="date")
+
+
+def _as_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy that holds floats, with any kind of dates as a DatetimeIndex."""
+    try:
+        table = table.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"Observations must be numbers, or NaN where missing: {error}") from None
+    if np.isinf(table.to_numpy()).any():
+        raise ValueError("An observation is infinite. Use NaN for a missing one.")
+    if isinstance(table.index, pd.PeriodIndex):
+        table.index = table.index.to_timestamp()
+    elif table.index.inferred_type in ("date", "datetime"):
+        table.index = pd.DatetimeIndex(table.index)
+    return table

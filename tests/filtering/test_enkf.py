@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.stats import kstest, norm
 
 import epilib as ep
-from epilib.filtering.ensemble import normals
+from epilib.filtering.noise import normal_draws
 
 SPRING = ep.Model.from_odes({"x": "v", "v": "-x - 0.2 * v"}, initial={"x": 1, "v": 0})
 TIMES = np.array([0.3, 0.5, 1.2, 1.3, 2.0, 3.1])
@@ -150,7 +150,7 @@ def test_clipping_inflation_pulses_and_seeds():
 
 
 def test_the_random_draws_are_normal():
-    supply = normals(np.random.default_rng(0), (1000,), 2.0)
+    supply = normal_draws(np.random.default_rng(0), (1000,), 2.0)
     draws = np.array([next(supply) for _ in range(120)])
     assert kstest(draws.ravel() / 2, "norm").pvalue > 0.01
     assert np.abs(np.corrcoef(draws) - np.eye(120)).max() < 0.15

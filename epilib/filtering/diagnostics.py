@@ -1,0 +1,58 @@
+"""The signs that a run of the filter should not be trusted."""
+
+import warnings
+
+import numpy as np
+
+from epilib.checks import SolverError
+from epilib.model import Model
+from epilib.model.codegen import stacked
+
+_STABILITY_SAMPLES = 40  # times along the run at which the Jacobian is looked at
+# A sound filter's median innovation is 0.67 of its expected sd, so this is far out of the way.
+_LOST_SDS = 5
+_FEWEST_INNOVATIONS = 5  # from which a median says anything
+
+
+def divergence(t: float) -> SolverError:
+    return SolverError(
+        f"The ensemble diverged by t = {t:g}. Try a shorter step, less spread or inflation, "
+        "or more observation noise."
+    )
+
+
+def require_stable_step(
+    model: Model, times: np.ndarray, means: dict[str, np.ndarray], step: float, limit: float
+) -> None:
+    """Raise if the step times the fastest decay rate along the mean path exceeds the `limit`.
+
+    An unstable step would usually overflow, but clipping at zero can hide it.
+    """
+    sample = slice(None, None, 1 + len(times) // _STABILITY_SAMPLES)
+    times = times[sample]
+    values = dict(model.parameters) | {name: path[sample] for name, path in means.items()}
+    states = [values[name] for name in model.states]
+    parameters = [values[name] for name in model.parameters]
+    with np.errstate(all="ignore"):
+        entries = stacked(model.function(model.jacobian())(times, states, parameters), times.shape)
+    entries = np.nan_to_num(entries, posinf=0, neginf=0)
+    jacobians = entries.T.reshape(len(times), len(states), len(states))
+    decay_rates = -np.linalg.eigvals(jacobians).real.min(axis=1)
+    if step * decay_rates.max() > limit:
+        raise SolverError(
+            f"The ensemble diverged: a step of {step:g} is unstable at t = "
+            f"{times[decay_rates.argmax()]:g}. Try step={1 / decay_rates.max():.2g} or less."
+        )
+
+
+def warn_if_lost(innovations: np.ndarray, expected_sds: np.ndarray) -> None:
+    """Warn if the later half of the observations lie far from what the filter predicted."""
+    scores = np.abs(innovations / expected_sds)[len(innovations) // 2 :]
+    scores = scores[~np.isnan(scores)]
+    if len(scores) >= _FEWEST_INNOVATIONS and np.median(scores) > _LOST_SDS:
+        warnings.warn(
+            f"The filter has lost track: observations lie {np.median(scores):.0f} standard "
+            "deviations from their forecasts. Try more process noise, drift or inflation.",
+            RuntimeWarning,
+            stacklevel=3,
+        )

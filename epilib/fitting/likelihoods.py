@@ -11,6 +11,9 @@ from scipy.optimize import minimize_scalar
 from scipy.special import betaln, gammaln, xlogy
 
 _LEAST_MEAN = 1e-10  # a case where the model has none is very unlikely, but not impossible
+_K_RANGE = (1e-2, 1e6)  # from far wider scatter than any data show, to as good as Poisson
+# As a share of the largest value. Noise-free data must not be fitted to the solver's own error.
+_LEAST_SD = 1e-5
 
 
 class Poisson:
@@ -43,7 +46,7 @@ class NegativeBinomial(Poisson):
 
     def noise(self, y: np.ndarray, mean: np.ndarray) -> float:
         best = minimize_scalar(
-            lambda log_k: -self.log_likelihood(y, mean, np.exp(log_k)), bounds=np.log([1e-2, 1e6])
+            lambda log_k: -self.log_likelihood(y, mean, np.exp(log_k)), bounds=np.log(_K_RANGE)
         )
         return float(np.exp(best.x))
 
@@ -54,8 +57,8 @@ class NegativeBinomial(Poisson):
 
     def log_likelihood(self, y: np.ndarray, mean: np.ndarray, noise: float) -> float:
         ratio = np.maximum(mean, _LEAST_MEAN) / noise
-        ways = -betaln(noise, y + 1) - np.log(y + noise)
-        return float(np.sum(ways + xlogy(y, ratio) - (y + noise) * np.log1p(ratio)))
+        log_binomial = -betaln(noise, y + 1) - np.log(y + noise)
+        return float(np.sum(log_binomial + xlogy(y, ratio) - (y + noise) * np.log1p(ratio)))
 
     def distribution(self, mean: np.ndarray, noise: np.ndarray) -> Any:
         from scipy.stats import nbinom
@@ -69,8 +72,8 @@ class Normal:
     noise_name = "sd"
 
     def noise(self, y: np.ndarray, mean: np.ndarray) -> float:
-        # The floor keeps noise-free data from being fitted to the solver's own error.
-        return float(max(np.sqrt(np.mean((y - mean) ** 2)), 1e-5 * (np.abs(y).max() or 1)))
+        root_mean_square = np.sqrt(np.mean((y - mean) ** 2))
+        return float(max(root_mean_square, _LEAST_SD * (np.abs(y).max() or 1)))
 
     def residuals(self, y: np.ndarray, mean: np.ndarray, noise: float) -> np.ndarray:
         return np.asarray((y - mean) / noise)
@@ -85,6 +88,7 @@ class Normal:
 
 
 def _signed_root(sign: np.ndarray, half_deviance: np.ndarray) -> np.ndarray:
+    """The deviance residuals of a count."""
     return np.asarray(np.sign(sign) * np.sqrt(2 * np.maximum(half_deviance, 0)))
 
 

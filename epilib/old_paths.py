@@ -12,7 +12,7 @@ from typing import Any
 
 # Each old module, or old module.name, and where it is now.
 MOVED = {
-    "adaptive": "control.adaptive",
+    "adaptive": "control",
     "batch": "simulation.batch",
     "bifurcations": "threshold.bifurcations",
     "cases_files": "cases.files",

@@ -1,12 +1,14 @@
 """Steer an epidemic: by a plan made in advance, or by feedback that learns as it goes.
 
-For optimal control, read `optimal.py` first, then `pontryagin.py` and `sweep.py`; it is taught
-in book/cholera-control.md. For feedback, read `adaptive.py`; it is taught in
-book/dengue-adaptive.md.
+For optimal control, read `optimal.py` first, then `pontryagin.py` and `sweep.py`; `newton.py`
+only makes the sweep faster. The chapter book/cholera-control.md teaches it. For feedback, read
+`feedback.py` and then `adaptive.py`, with the chapter book/dengue-adaptive.md.
 """
 
-from .adaptive import ClosedLoop, adaptive_control, close_loop
-from .optimal import Plan, optimal_control
+from .adaptive import adaptive_control
+from .feedback import ClosedLoop, close_loop
+from .optimal import optimal_control
+from .plan import Plan
 from .pontryagin import OptimalitySystem, optimality_system
 
 __all__ = [

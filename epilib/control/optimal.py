@@ -1,65 +1,33 @@
-"""Optimal control by forward-backward sweep."""
+"""Optimal control: sweep until the controls obey their law, on finer and finer grids."""
 
-import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import sympy as sp
+from tqdm import tqdm
 
 from epilib.checks import Bounds, ModelError, SolverError, finite, require_known, whole
-from epilib.display import Summarised, progress
-from epilib.model import Model
-from epilib.model.expressions import parse
+from epilib.display import progress
+from epilib.model import Model, parse
 from epilib.simulation.switches import switch_times
 
+from .grids import Grid, controls_on, grid_error, grids
+from .newton import newton_iteration
+from .plan import Plan
 from .pontryagin import OptimalitySystem, optimality_system
-from .sweep import Sweep, Sweeper
+from .sweep import Sweep, Sweeper, plain_iteration
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+# A coarse grid only prepares a guess for the next, so it stops early.
+_COARSE_TOLERANCE = 1e-3
+_COARSE_SWEEPS = 100
 
-_FINEST = 30_000  # steps
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Plan(Summarised):
-    """The result of `optimal_control`.
-
-    Attributes
-    ----------
-    cost : float
-    states, controls, adjoints : DataFrame
-        Indexed by time. An adjoint's column has its state's name.
-    residual : float
-        The largest gap between a control and its law, relative to that control's size.
-    converged : bool
-    history : DataFrame
-        The grid's steps, the cost and the residual after each sweep.
-    system : result of `optimality_system`
-    """
-
-    cost: float
-    states: pd.DataFrame
-    controls: pd.DataFrame
-    adjoints: pd.DataFrame
-    residual: float
-    converged: bool
-    history: pd.DataFrame
-    system: OptimalitySystem
-
-    def summary(self) -> pd.DataFrame:
-        peaks = {f"peak of {name}": peak for name, peak in self.controls.max().items()}
-        return pd.DataFrame({"cost": self.cost, **peaks, "converged": self.converged}, index=[""])
-
-    def plot(self) -> list["Axes"]:
-        """Draw each control and each state."""
-        from epilib.plots import bands
-
-        paths = self.controls.join(self.states)
-        return bands([*paths], paths, [], pd.DataFrame())
+# How far halving the steps may move the states or the cost.
+_USABLE_GRID_ERROR = 0.05  # for a grid to be worth sweeping on
+_GIVEN_GRID_ERROR = 1e-3  # for an answer on the user's own grid
+_OWN_GRID_ERROR = 1e-5  # for an answer on a grid of our choosing
+_SETTLED_COST = 1e-4  # how far the least cost may move from one grid to the next
 
 
 def optimal_control(
@@ -108,148 +76,137 @@ def optimal_control(
     (128, 0.1)
     """
     system = optimality_system(model, controls, running_cost, terminal_cost, weights=weights)
-    require_known([method], ["accelerated", "plain"], "method")
-    require_known(adjoints or {}, model.states, "state")
     if finite(horizon, "horizon") <= 0 or finite(tolerance, "tolerance") <= 0:
         raise ValueError("The horizon and the tolerance must be positive.")
-    limit = whole(max_sweeps, "max_sweeps", 1) if sweeps is None else whole(sweeps, "sweeps", 0)
-    names = system.model.names | {symbol.name: symbol for symbol in system.symbols.values()}
-    typed = {state: parse(formula, names) for state, formula in (adjoints or {}).items()}
-    sweeper = Sweeper(system, system.adjoints | typed)
-    switches = switch_times(model, [*model.parameters.values()], 0, horizon)
-    guess = np.array([[model.parameters[name]] for name in controls])
-    guess = np.clip(guess, sweeper.low, sweeper.high)
-    history: list[tuple[int, float, float]] = []
-    now, trouble, single = None, "", method == "plain" or sweeps is not None
+    solver = _Solver(system, adjoints or {}, method, steps, tolerance, max_sweeps, sweeps)
+    switches = switch_times(model, list(model.parameters.values()), 0, horizon)
 
+    previous = None
     with np.errstate(all="ignore"), progress(None, "sweeps") as bar:
-        for count in _grids(horizon, steps, single):
-            t = np.arange(count + 1) * horizon / count
-            t = np.union1d(t, [s for s in switches if np.abs(t - s).min() > 1e-12 * horizon])
-            before, now = now, sweeper.sweep(t, _regrid(now, t) if now else guess + 0 * t)
-            if now is None or not (_grid_error(sweeper, now) < 0.05):
-                now, trouble = None, f"{count} steps are too few, or the states blow up."
+        for grid in grids(horizon, steps, switches, solver.warms_up):
+            # 1. Guess the controls: from the last grid's answer, or else from the model.
+            sweep = solver.first_sweep(grid, previous)
+            if sweep is None:
+                objection = f"{grid.steps} steps are too few, or the states blow up."
+                previous = None
                 continue
-            _require_curvature(system, sweeper, now)
-            final = count == steps or single or (steps is None and count >= 400)
-            improve = (
-                _averaged(sweeper, now) if method == "plain" else _damped(sweeper, now, not typed)
-            )
-            for number, now in enumerate(improve):
-                history.append((count, now.cost, residual := sweeper.residual(now)))
-                bar.update()
-                # A coarse grid only prepares a guess for the next.
-                done = residual <= (tolerance if final else max(tolerance, 1e-3))
-                if number >= (limit if final else min(limit, 100)) or (done and sweeps is None):
-                    break
-            assert now is not None
-            if not final:
-                continue
-            if (error := _grid_error(sweeper, now)) > (1e-3 if steps else 1e-5):
-                trouble = (
-                    f"{count} steps are too few: halving them moves the answer by {error:.2%}."
-                )
-            elif not done and sweeps is None:
-                raise SolverError(
-                    f"The sweep has not converged: after {number} sweeps the residual is "
-                    f"{residual:.2g}. Try the accelerated method, more sweeps or larger weights."
-                )
-            elif steps or single or (before and abs(before.cost - now.cost) <= 1e-4 * now.scale):
+
+            # 2. Sweep forward and backward, and improve the controls, until they obey their law.
+            sweep = solver.iterate(grid, sweep, bar)
+
+            # 3. Stop if the grid is fine enough.
+            if grid.final:
+                objection = solver.objection_to(grid, sweep, previous)
+                if not objection:
+                    return solver.plan(sweep)
+            previous = sweep
+    raise SolverError(f"{objection} Give more steps, a shorter horizon or a better guess.")
+
+
+class _Solver:
+    """The steps of `optimal_control`, with its settings and the history of its sweeps."""
+
+    def __init__(
+        self,
+        system: OptimalitySystem,
+        adjoints: Mapping[str, Any],
+        method: str,
+        steps: int | None,
+        tolerance: float,
+        max_sweeps: int,
+        sweeps: int | None,
+    ) -> None:
+        require_known([method], ["accelerated", "plain"], "method")
+        require_known(adjoints, system.model.states, "state")
+        self.system, self.method, self.tolerance = system, method, tolerance
+        self.steps_are_given = steps is not None
+        self.must_converge = sweeps is None
+        # The plain method, and a fixed number of sweeps, are for showing the iteration on one grid.
+        self.warms_up = method != "plain" and sweeps is None
+        if sweeps is None:
+            self.most_sweeps = whole(max_sweeps, "max_sweeps", 1)
+        else:
+            self.most_sweeps = whole(sweeps, "sweeps", 0)
+        names = system.model.names | {symbol.name: symbol for symbol in system.symbols.values()}
+        self.typed_adjoints = {state: parse(rate, names) for state, rate in adjoints.items()}
+        self.sweeper = Sweeper(system, system.adjoints | self.typed_adjoints)
+        self.history: list[tuple[int, float, float]] = []  # each sweep's steps, cost and residual
+
+    def first_sweep(self, grid: Grid, previous: Sweep | None) -> Sweep | None:
+        """The sweep from a first guess, or None if the grid is far too coarse for it."""
+        if previous is None:
+            values = [[self.system.model.parameters[name]] for name in self.system.bounds]
+            guess = np.tile(np.clip(values, self.sweeper.low, self.sweeper.high), len(grid.t))
+        else:
+            guess = controls_on(grid.t, previous)
+        sweep = self.sweeper.sweep(grid.t, guess)
+        if sweep is None or grid_error(self.sweeper, sweep) >= _USABLE_GRID_ERROR:
+            return None
+        self._require_curvature(sweep)
+        return sweep
+
+    def iterate(self, grid: Grid, first: Sweep, bar: tqdm) -> Sweep:
+        """The last of the sweeps on this grid."""
+        tolerance, most_sweeps = self.tolerance, self.most_sweeps
+        if not grid.final:
+            tolerance = max(tolerance, _COARSE_TOLERANCE)
+            most_sweeps = min(most_sweeps, _COARSE_SWEEPS)
+        for number, sweep in enumerate(self._sweeps_from(first)):
+            residual = self.sweeper.residual(sweep)
+            self.history.append((grid.steps, sweep.cost, residual))
+            bar.update()
+            if number >= most_sweeps or (self.must_converge and residual <= tolerance):
                 break
-            else:
-                trouble = f"The cost is still changing at {count} steps."
-        else:
-            raise SolverError(f"{trouble} Give more steps, a shorter horizon or a better guess.")
-    _require_curvature(system, sweeper, now)
+        return sweep
 
-    def frame(rows: np.ndarray, columns: Any) -> pd.DataFrame:
-        return pd.DataFrame(rows.T, pd.Index(t, name="time"), [*columns])
+    def _sweeps_from(self, first: Sweep) -> Iterator[Sweep]:
+        if self.method == "plain":
+            return plain_iteration(self.sweeper, first)
+        return newton_iteration(self.sweeper, first, downhill=not self.typed_adjoints)
 
-    paths = frame(now.x, model.states), frame(now.u, controls), frame(now.p, model.states)
-    table = pd.DataFrame(history, columns=["steps", "cost", "residual"]).rename_axis("sweep")
-    return Plan(float(now.cost), *paths, residual, done, table, system)
-
-
-def _grids(horizon: float, steps: int | None, single: bool) -> list[int]:
-    if steps is not None:
-        rough = [whole(steps, "steps", 2) // 4**k for k in (4, 3, 2, 1) if not single]
-        return [count for count in rough if count >= 30] + [steps]
-    # A multiple of the horizon puts whole days on the grid.
-    first = int(horizon) * math.ceil(50 / horizon) if horizon % 1 == 0 and horizon <= 400 else 100
-    counts = [first * 2**k for k in range(10) if first * 2**k <= _FINEST]
-    return [count for count in counts if count >= 400 or not single]
-
-
-def _regrid(now: Sweep, t: np.ndarray) -> np.ndarray:
-    return np.array([np.interp(t, now.t, control) for control in now.u])
-
-
-def _grid_error(sweeper: Sweeper, now: Sweep) -> float:
-    """The relative change in the states or the cost when every step is halved."""
-    t = np.interp(np.arange(2 * len(now.t) - 1) / 2, np.arange(len(now.t)), now.t)
-    x, cost, scale = sweeper.forward(t, _regrid(now, t))
-    states = np.abs(x[:, ::2] - now.x).max(axis=1) / (np.abs(x).max(axis=1) + 1e-300)
-    return float(
-        np.nan_to_num([*states, abs(cost - now.cost) / (scale + 1e-300)], nan=np.inf).max()
-    )
-
-
-def _require_curvature(system: OptimalitySystem, sweeper: Sweeper, now: Sweep) -> None:
-    free = (sweeper.low < sweeper.high)[:, 0]
-    for j in np.flatnonzero(free & (now.curvature.max(axis=1) <= 0)):
-        name = [*system.bounds][j]
-        # A cost like u^4 is flat only at u = 0, and has a third derivative to show it.
-        if now.curvature[j].min() < 0 or system.gradients[name].diff(sp.Symbol(name), 2) == 0:
-            raise ModelError(
-                f"The cost is linear or concave in {name}, so the best control is bang-bang or "
-                f"singular, which a sweep cannot find. Add a term such as 0.001 * {name}^2."
+    def objection_to(self, grid: Grid, sweep: Sweep, previous: Sweep | None) -> str:
+        """Why a finer grid is needed, or "". It raises if more sweeps are needed instead."""
+        error = grid_error(self.sweeper, sweep)
+        if error > (_GIVEN_GRID_ERROR if self.steps_are_given else _OWN_GRID_ERROR):
+            return f"{grid.steps} steps are too few: halving them moves the answer by {error:.2%}."
+        residual = self.sweeper.residual(sweep)
+        if self.must_converge and residual > self.tolerance:
+            count = sum(steps == grid.steps for steps, _, _ in self.history) - 1
+            raise SolverError(
+                f"The sweep has not converged: after {count} sweeps the residual is "
+                f"{residual:.2g}. Try the accelerated method, more sweeps or larger weights."
             )
+        if self.steps_are_given or not self.warms_up:
+            return ""
+        if previous is None or abs(previous.cost - sweep.cost) > _SETTLED_COST * sweep.cost_scale:
+            return f"The cost is still changing at {grid.steps} steps."
+        return ""
 
+    def plan(self, sweep: Sweep) -> Plan:
+        self._require_curvature(sweep)
+        index, states = pd.Index(sweep.t, name="time"), list(self.system.states)
+        history = pd.DataFrame(self.history, columns=["steps", "cost", "residual"])
+        residual = self.sweeper.residual(sweep)
+        return Plan(
+            cost=float(sweep.cost),
+            states=pd.DataFrame(sweep.x.T, index, states),
+            controls=pd.DataFrame(sweep.u.T, index, list(self.system.bounds)),
+            adjoints=pd.DataFrame(sweep.p.T, index, states),
+            residual=residual,
+            converged=residual <= self.tolerance,
+            history=history.rename_axis("sweep"),
+            system=self.system,
+        )
 
-def _averaged(sweeper: Sweeper, now: Sweep) -> Iterator[Sweep]:
-    """The textbook iteration: half the old controls and half their law."""
-    following: Sweep | None = now
-    while following is not None:
-        yield following
-        following = sweeper.sweep(now.t, (following.u + sweeper.law(following)) / 2)
-    raise SolverError("The plain sweep has not converged: it overflowed. Try the accelerated one.")
-
-
-def _damped(sweeper: Sweeper, now: Sweep, descend: bool) -> Iterator[Sweep]:
-    """Newton's method, held back by a penalty on change that shrinks while steps succeed.
-
-    Typed adjoints may not point downhill, so without `descend` only the residual judges a step.
-    """
-    low, high = sweeper.low, sweeper.high
-    reach = np.where(np.isfinite(high - low) & (high > low), high - low, 1.0)
-    pull = np.abs(now.gradient) * (sweeper.law(now) != now.u)
-    damping = pull.max(axis=1, keepdims=True) / reach + 0 * now.t
-    while True:
-        yield now
-        solve = sweeper.linearise(now)
-        for _ in range(60):
-            target = sweeper.law(now, damping)
-            pinned = (target == low) | (target == high)
-            for _ in range(4):  # pin what the step carries past a bound, and solve again
-                try:
-                    u = now.u + solve(damping, pinned, target - now.u)
-                except np.linalg.LinAlgError:
-                    u = target
-                u = np.where(pinned, target, u)
-                beyond, target = (u < low) | (u > high), np.clip(u, low, high)
-                if not beyond.any():
-                    break
-                pinned = pinned | beyond
-            trial = sweeper.sweep(now.t, target)
-            if trial is not None:
-                old, new = (
-                    np.linalg.norm((sweeper.law(s, damping) - s.u) / reach) for s in (now, trial)
+    def _require_curvature(self, sweep: Sweep) -> None:
+        """Raise unless H curves upward in each control, so that its law has a minimum to find."""
+        controls = zip(self.system.bounds.items(), sweep.curvature, strict=True)
+        for (name, (low, high)), curvature in controls:
+            if low == high or curvature.max() > 0:
+                continue
+            # A cost like u^4 is flat only at u = 0, and has a third derivative to show it.
+            if curvature.min() < 0 or self.system.gradients[name].diff(sp.Symbol(name), 2) == 0:
+                raise ModelError(
+                    f"The cost is linear or concave in {name}, so the best control is bang-bang or "
+                    f"singular, which a sweep cannot find. Add a term such as 0.001 * {name}^2."
                 )
-                # Close to the answer, the grid's own error outweighs what a step does to the cost.
-                level = trial.cost < now.cost + 1e-5 * now.scale
-                if (trial.cost < now.cost or level and new < old) if descend else new < 1.5 * old:
-                    now, damping = trial, damping / (5 if descend or new < old else 1)
-                    break
-            damping = 4 * damping + 1e-3 * np.abs(now.curvature).mean(axis=1, keepdims=True) + 1e-30
-        else:
-            return

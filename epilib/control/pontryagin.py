@@ -1,4 +1,8 @@
-"""Derive the conditions of Pontryagin's principle in symbols."""
+"""Derive the conditions of Pontryagin's principle in symbols.
+
+With a running cost L, rates f and adjoints p, the Hamiltonian is H = L + p . f. At a minimum,
+p' = -dH/dx, p ends at the slope of the terminal cost, and u makes H least at every moment.
+"""
 
 import math
 from collections.abc import Mapping
@@ -45,7 +49,7 @@ class OptimalitySystem:
 
     @cached_property
     def adjoints(self) -> dict[str, sp.Expr]:
-        return {x: -self._slope(x) for x in self.states}
+        return {x: -self._derivative(x) for x in self.states}
 
     @cached_property
     def transversality(self) -> dict[str, sp.Expr]:
@@ -53,29 +57,28 @@ class OptimalitySystem:
 
     @cached_property
     def gradients(self) -> dict[str, sp.Expr]:
-        return {u: self._slope(u) for u in self.bounds}
+        return {u: self._derivative(u) for u in self.bounds}
 
     @cached_property
     def stationary(self) -> dict[str, sp.Expr | None]:
-        return {name: _root(slope, sp.Symbol(name)) for name, slope in self.gradients.items()}
+        return {u: _only_root(gradient, sp.Symbol(u)) for u, gradient in self.gradients.items()}
 
     @cached_property
     def laws(self) -> dict[str, sp.Expr | None]:
-        laws = dict(self.stationary)
-        for name, bounds in self.bounds.items():
-            for clip, bound in zip((sp.Max, sp.Min), bounds, strict=True):
-                if laws[name] is not None and math.isfinite(bound):
-                    laws[name] = clip(parse(bound), laws[name])
-        return laws
+        return {name: _clipped(law, *self.bounds[name]) for name, law in self.stationary.items()}
 
-    def _slope(self, name: str) -> sp.Expr:
+    def _derivative(self, name: str) -> sp.Expr:
         """dH/d(name), flow by flow: each term is a rate's slope times a difference in price."""
-        symbol, prices = sp.Symbol(name), self.symbols | {"": sp.S.Zero}
-        flowing = {end for flow in self.model.flows for end in flow[:2]}
-        parts = [(sp.S.One, self.running_cost)]
-        parts += [(prices[f.target] - prices[f.source], f.rate) for f in self.model.flows]
-        parts += [(prices[x], rate) for x, rate in self.states.items() if x not in flowing]
-        return sp.Add(*(price * rate.diff(symbol) for price, rate in parts if rate.has(symbol)))
+        symbol = sp.Symbol(name)
+        prices = self.symbols | {"": sp.S.Zero}  # the outside world costs nothing
+        priced_rates = [(sp.S.One, self.running_cost)]
+        for flow in self.model.flows:
+            priced_rates.append((prices[flow.target] - prices[flow.source], flow.rate))
+        in_flows = {end for flow in self.model.flows for end in (flow.source, flow.target)}
+        priced_rates += [(prices[x], rate) for x, rate in self.states.items() if x not in in_flows]
+        return sp.Add(
+            *(price * rate.diff(symbol) for price, rate in priced_rates if rate.has(symbol))
+        )
 
     def _repr_latex_(self) -> str:
         prices = {x: latex(symbol) for x, symbol in self.symbols.items()}
@@ -90,12 +93,25 @@ class OptimalitySystem:
         return "\n".join(lines + [f"{u} = {law}" for u, law in self.laws.items()])
 
 
-def _root(slope: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
-    curvature = slope.diff(u)
-    if not curvature.has(u):
-        return None if curvature == 0 else sp.factor_terms(-slope.xreplace({u: 0}) / curvature)
-    roots = within_budget(lambda: sp.solve(slope, u, check=False, simplify=False)) or []
+def _only_root(gradient: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
+    """The u at which the gradient is zero, if there is exactly one formula for it."""
+    curvature = gradient.diff(u)
+    if curvature == 0:
+        return None
+    if not curvature.has(u):  # the usual case: a quadratic cost, so a linear equation
+        return sp.factor_terms(-gradient.xreplace({u: 0}) / curvature)
+    roots = within_budget(lambda: sp.solve(gradient, u, check=False, simplify=False)) or []
     return roots[0] if len(roots) == 1 else None
+
+
+def _clipped(law: sp.Expr | None, low: float, high: float) -> sp.Expr | None:
+    if law is None:
+        return None
+    if math.isfinite(low):
+        law = sp.Max(parse(low), law)
+    if math.isfinite(high):
+        law = sp.Min(parse(high), law)
+    return law
 
 
 def optimality_system(
@@ -127,16 +143,17 @@ def optimality_system(
     if not isinstance(controls, Mapping) or not controls:
         raise ValueError("Give the controls with their bounds, as controls={'u': (0, 1)}.")
     require_known(controls, model.parameters, "control (it must be a parameter):")
-    model, prefix = model.extend(parameters=weights), "p_"
+    model = model.extend(parameters=weights)
+    prefix = "p_"
     while any(prefix + state in model.names for state in model.states):
         prefix = "p" + prefix
-    final = parse(terminal_cost, model.names)
-    if final.has(*map(sp.Symbol, controls)):
+    terminal = parse(terminal_cost, model.names)
+    if terminal.has(*map(sp.Symbol, controls)):
         raise ModelError("The terminal cost may depend on the states, but not on a control.")
     return OptimalitySystem(
-        model,
-        {name: checked_bounds(bounds, name) for name, bounds in controls.items()},
-        parse(running_cost, model.names),
-        final,
-        {state: sp.Symbol(prefix + state) for state in model.states},
+        model=model,
+        bounds={name: checked_bounds(bounds, name) for name, bounds in controls.items()},
+        running_cost=parse(running_cost, model.names),
+        terminal_cost=terminal,
+        symbols={state: sp.Symbol(prefix + state) for state in model.states},
     )

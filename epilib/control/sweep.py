@@ -1,43 +1,176 @@
-"""One forward-backward sweep, and Newton's correction to it. Arrays have time as the last axis."""
+"""The forward-backward sweep: states forward, adjoints backward, then controls from their law.
 
-from collections.abc import Callable, Mapping, Sequence
+Arrays have a row for each state or control, and time as their last axis.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy.linalg import solve_banded
 
+from epilib.checks import TINY, SolverError
 from epilib.model.codegen import Function, compile_function, define, floored, stacked
+from epilib.simulation.switches import INSIDE_STEP
 
 from .pontryagin import OptimalitySystem
 
 
 class Sweep(NamedTuple):
-    """The states `x` and adjoints `p` that follow from the controls `u`, with dH/du and d2H/du2."""
+    """The states `x` and the adjoints `p` that follow from the controls `u`."""
 
     t: np.ndarray
     x: np.ndarray
     p: np.ndarray
     u: np.ndarray
-    gradient: np.ndarray
-    curvature: np.ndarray
+    gradient: np.ndarray  # dH/du
+    curvature: np.ndarray  # d2H/du2
     cost: float
-    scale: float  # the cost with every part counted as positive
+    cost_scale: float  # the cost with every part counted as positive
+
+
+class Steps(NamedTuple):
+    """Every step of a pass: when it starts, how long it is, and the inputs that RK4 needs."""
+
+    t: np.ndarray
+    h: np.ndarray  # negative in the backward pass
+    first: np.ndarray
+    middle: np.ndarray
+    last: np.ndarray
+
+
+def plain_iteration(sweeper: "Sweeper", first: Sweep) -> Iterator[Sweep]:
+    """The textbook iteration. Averaging the old controls with their law damps the swings."""
+    sweep: Sweep | None = first
+    while sweep is not None:
+        yield sweep
+        sweep = sweeper.sweep(sweep.t, (sweep.u + sweeper.law(sweep)) / 2)
+    raise SolverError("The plain sweep has not converged: it overflowed. Try the accelerated one.")
+
+
+class Sweeper:
+    """An optimality system compiled for numbers, with the `adjoints` rates to use."""
+
+    def __init__(self, system: OptimalitySystem, adjoints: Mapping[str, sp.Expr]) -> None:
+        self.system = system
+        model = system.model
+        x = list(model.states)
+        p = [symbol.name for symbol in system.symbols.values()]
+        u = list(system.bounds)
+        numbers = {
+            sp.Symbol(name): sp.Float(value)
+            for name, value in model.parameters.items()
+            if name not in u
+        }
+
+        def prepared(formulas: Iterable[sp.Expr]) -> list[sp.Expr]:
+            return [floored(formula.xreplace(numbers), model.compartments) for formula in formulas]
+
+        # The running cost is integrated as one more state. A pass works on floats, step by step;
+        # the versions for arrays serve all the steps at once.
+        rates = prepared([*system.states.values(), system.running_cost])
+        self.state_rates = compile_function(rates, [*x, "(cost)"], u, scalar=True)
+        self.state_rates_of_arrays = compile_function(rates, [*x, "(cost)"], u)
+        rates = prepared(adjoints.values())
+        self.adjoint_rates = compile_function(rates, p, x + u, scalar=True)
+        self.adjoint_rates_of_arrays = compile_function(rates, p, x + u)
+
+        self.terminal_cost = compile_function(prepared([system.terminal_cost]), x, [])
+        self.last_adjoints = compile_function(prepared(system.transversality.values()), x, [])
+        curvatures = [system.gradients[name].diff(sp.Symbol(name)) for name in u]
+        self.gradient = compile_function(prepared(system.gradients.values()), x + p + u, [])
+        self.curvature = compile_function(prepared(curvatures), x + p + u, [])
+
+        bounds = np.array(list(system.bounds.values()))
+        self.low, self.high = bounds[:, :1], bounds[:, 1:]
+
+    def sweep(self, t: np.ndarray, u: np.ndarray) -> Sweep | None:
+        """States forward, then adjoints backward. None if either overflows."""
+        x, cost, cost_scale = self.forward(t, u)
+        p = self.backward(t, x, u)
+        gradient = stacked(self.gradient(t, [*x, *p, *u], ()), t.shape)
+        curvature = stacked(self.curvature(t, [*x, *p, *u], ()), t.shape)
+        if not np.isfinite([cost, x.sum(), p.sum(), gradient.sum(), curvature.sum()]).all():
+            return None
+        return Sweep(t, x, p, u, gradient, curvature, cost, cost_scale)
+
+    def forward(self, t: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """The states from their initial values, with the cost and its scale."""
+        start = [*self.system.model.initial.values(), 0.0]
+        path = _integrate(self.state_rates, start, forward_steps(t, u))
+        x, cost_so_far = path[:-1], path[-1]
+        terminal = float(self.terminal_cost(t[-1], x[:, -1], ())[0])
+        return x, cost_so_far[-1] + terminal, np.abs(np.diff(cost_so_far)).sum() + abs(terminal)
+
+    def backward(self, t: np.ndarray, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The adjoints, from their values at the final time."""
+        end = [float(value) for value in self.last_adjoints(t[-1], x[:, -1], ())]
+        last_step_first = Steps(*(np.flip(part, axis=-1) for part in self.backward_steps(t, x, u)))
+        return np.flip(_integrate(self.adjoint_rates, end, last_step_first), axis=-1)
+
+    def backward_steps(self, t: np.ndarray, x: np.ndarray, u: np.ndarray) -> Steps:
+        """Each step runs from its later node to its earlier one. The inputs are x and u."""
+        h = np.diff(t)
+        x0, x1, u0, u1 = x[..., :-1], x[..., 1:], u[..., :-1], u[..., 1:]
+        f0 = self.state_rates_of_arrays(t[:-1] + INSIDE_STEP * h, [*x0, 0], u0)
+        f1 = self.state_rates_of_arrays(t[1:] - INSIDE_STEP * h, [*x1, 0], u1)
+        # The cubic with these values and slopes gives x midway without losing RK4's order.
+        x_middle = [(x0[i] + x1[i]) / 2 + h / 8 * (f0[i] - f1[i]) for i in range(len(x))]
+        return Steps(
+            t=t[1:],
+            h=-h,
+            first=np.concatenate([x1, u1]),
+            middle=np.concatenate([x_middle, (u0 + u1) / 2]),
+            last=np.concatenate([x0, u0]),
+        )
+
+    def law(self, sweep: Sweep, damping: Any = 0.0) -> np.ndarray:
+        """The controls that minimise H at each node: exactly so, where H is quadratic in them."""
+        curvature = np.maximum(sweep.curvature, 0) + damping + TINY
+        return np.clip(sweep.u - sweep.gradient / curvature, self.low, self.high)
+
+    def residual(self, sweep: Sweep) -> float:
+        """How far the controls are from their law, relative to their size."""
+        law = self.law(sweep)
+        gaps = np.abs(law - sweep.u).max(axis=1)
+        sizes = np.maximum(np.abs(sweep.u), np.abs(law)).max(axis=1) + TINY
+        return float(np.nan_to_num(gaps / sizes, nan=1).max())
+
+
+def forward_steps(t: np.ndarray, u: np.ndarray) -> Steps:
+    """The inputs are the controls, which are linear between nodes."""
+    u0, u1 = u[..., :-1], u[..., 1:]
+    return Steps(t=t[:-1], h=np.diff(t), first=u0, middle=(u0 + u1) / 2, last=u1)
+
+
+def _integrate(rates: Function, start: Sequence[float], steps: Steps) -> np.ndarray:
+    """The path from `start` through all the steps, or NaN if it overflows."""
+    rk4 = rk4_step(len(start))
+    path = [list(start)]
+    try:
+        for step in zip(*(part.T.tolist() for part in steps), strict=True):
+            path.append(rk4(rates, path[-1], *step))
+    except (ArithmeticError, ValueError):
+        return np.full((len(start), len(steps.t) + 1), np.nan)
+    return np.array(path).T
 
 
 @cache
-def _stepper(size: int) -> Callable[..., list[Any]]:
-    """One RK4 step of `size` variables, on floats or arrays, given the others at three times.
+def rk4_step(size: int) -> Callable[..., list[Any]]:
+    """``step(f, y, t, h, first, middle, last)``: a classical Runge-Kutta step of `size` variables.
 
-    It is written out for that size because loops over the variables would double its time.
+    It works on floats or on arrays. It is written out for that size, since a loop over the
+    variables would double its time.
     """
 
     def each(template: str) -> str:
+        """'a#' becomes '[a0, a1, a2]'."""
         return f"[{', '.join(template.replace('#', str(i)) for i in range(size))}]"
 
     body = [
-        f"{each('y#')}, half, inside = y, h / 2, 1e-9 * h",  # a switch counts on this step's side
+        f"half, inside = h / 2, {INSIDE_STEP} * h",
+        f"{each('y#')} = y",
         f"{each('a#')} = f(t + inside, y, first)",
         f"{each('b#')} = f(t + half, {each('y# + half * a#')}, middle)",
         f"{each('c#')} = f(t + half, {each('y# + half * b#')}, middle)",
@@ -45,135 +178,3 @@ def _stepper(size: int) -> Callable[..., list[Any]]:
         f"return {each('y# + h / 6 * (a# + 2 * (b# + c#) + d#)')}",
     ]
     return define("f, y, t, h, first, middle, last", body, scalar=True)
-
-
-def _march(f: Function, start: Sequence[float], *steps: np.ndarray) -> np.ndarray:
-    path, rk4 = [list(start)], _stepper(len(start))
-    try:
-        for step in zip(*(column.T.tolist() for column in steps), strict=True):
-            path.append(rk4(f, path[-1], *step))
-    except (ArithmeticError, ValueError):
-        return np.full((len(start), len(steps[0]) + 1), np.nan)
-    return np.array(path).T
-
-
-class Sweeper:
-    """An optimality system compiled for numbers."""
-
-    def __init__(self, system: OptimalitySystem, adjoints: Mapping[str, sp.Expr]) -> None:
-        model, u = system.model, [*system.bounds]
-        x, p = [*model.states], [symbol.name for symbol in system.symbols.values()]
-        numbers = {sp.Symbol(n): sp.Float(v) for n, v in model.parameters.items() if n not in u}
-
-        def compiled(formulas: Any, moving: list[str], given: list[str]) -> list[Function]:
-            fixed = [floored(f.xreplace(numbers), model.compartments) for f in formulas]
-            return [compile_function(fixed, moving, given, scalar=kind) for kind in (False, True)]
-
-        # The running cost is integrated as one more state.
-        self.rates = compiled([*system.states.values(), system.running_cost], [*x, "(cost)"], u)
-        self.adjoints = compiled(adjoints.values(), p, x + u)
-        self.final = compiled([*system.transversality.values(), system.terminal_cost], x, [])[0]
-        curvatures = [slope.diff(sp.Symbol(name)) for name, slope in system.gradients.items()]
-        self.slopes = compiled([*system.gradients.values(), *curvatures], x + p + u, [])[0]
-        self.start, self.n, self.m = [*model.initial.values(), 0.0], len(x), len(u)
-        self.low, self.high = np.array([*system.bounds.values()]).T[..., None]
-
-    def forward(self, t: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, float, float]:
-        """The states, the cost and its scale."""
-        middle = (u[:, :-1] + u[:, 1:]) / 2
-        path = _march(self.rates[1], self.start, t[:-1], np.diff(t), u[:, :-1], middle, u[:, 1:])
-        last = float(self.final(t[-1], path[:-1, -1], ())[-1])
-        return path[:-1], path[-1, -1] + last, np.abs(np.diff(path[-1])).sum() + abs(last)
-
-    def sweep(self, t: np.ndarray, u: np.ndarray) -> Sweep | None:
-        """States forward, then adjoints backward. None if either overflows."""
-        x, cost, scale = self.forward(t, u)
-        given = self._backward_inputs(t, x[:, :-1], u[:, :-1], x[:, 1:], u[:, 1:])
-        end = map(float, self.final(t[-1], x[:, -1], ())[:-1])
-        p = _march(self.adjoints[1], [*end], *(part[..., ::-1] for part in given))[:, ::-1]
-        slopes = stacked(self.slopes(t, [*x, *p, *u], ()), t.shape)
-        sound = np.isfinite([cost, x.sum(), p.sum(), slopes.sum()]).all()
-        return Sweep(t, x, p, u, slopes[: self.m], slopes[self.m :], cost, scale) if sound else None
-
-    def _backward_inputs(self, t: np.ndarray, x0: Any, u0: Any, x1: Any, u1: Any) -> list[Any]:
-        h = np.diff(t)
-        f0 = self.rates[0](t[:-1] + 1e-9 * h, [*x0, 0], u0)
-        f1 = self.rates[0](t[1:] - 1e-9 * h, [*x1, 0], u1)
-        # A cubic through both ends gives the states midway without losing RK4's order.
-        middle = [(x0[i] + x1[i]) / 2 + h / 8 * (f0[i] - f1[i]) for i in range(self.n)]
-        return [t[1:], -h, *map(np.array, ([*x1, *u1], [*middle, *(u0 + u1) / 2], [*x0, *u0]))]
-
-    def _equations(self, t: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """At each node, the gap in the state, in the adjoint and in dH/du = 0; z is (x, p, u)."""
-        x, p, u = np.split(z, [self.n, 2 * self.n])
-        x0, u0, x1, u1 = x[..., :-1], u[..., :-1], x[..., 1:], u[..., 1:]
-        ahead = _stepper(self.n + 1)(
-            self.rates[0], [*x0, 0], t[:-1], np.diff(t), u0, (u0 + u1) / 2, u1
-        )
-        back = _stepper(self.n)(
-            self.adjoints[0], p[..., 1:], *self._backward_inputs(t, x0, u0, x1, u1)
-        )
-        end, gaps = self.final(t[-1], x[..., -1], ()), z.copy()
-        for i in range(self.n):
-            gaps[i, ..., 1:] -= ahead[i]
-            gaps[self.n + i, ..., :-1] -= back[i]
-            gaps[self.n + i, ..., -1] -= end[i]
-        for j, slope in enumerate(self.slopes(t, z, ())[: self.m]):
-            gaps[2 * self.n + j] = slope
-        return gaps
-
-    def linearise(self, now: Sweep) -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-        """A solver for the change in the controls that allows for the change it causes in x and p.
-
-        Each node's equations hold only itself and one neighbour, so the matrix is banded, and
-        nudging all even or all odd nodes at once gives its columns. An imaginary nudge does so
-        with no rounding error.
-        """
-        z = np.vstack([now.x, now.p, now.u])
-        size, nodes = z.shape
-        units = np.abs(z).max(axis=1)
-        units[units == 0] = 1
-        nudges = np.einsum("ij,ab->iajb", np.diag(units), np.eye(2)).reshape(size, 2, size, 2)
-        nudges = nudges.transpose(0, 2, 1, 3).reshape(size, 2 * size, 2)[..., np.arange(nodes) % 2]
-        batches = np.array_split(nudges, min(2 * size, 1 + size * nodes // 2000), axis=1)
-        slopes = np.hstack([self._equations(now.t, z[:, None] + 1e-30j * b).imag for b in batches])
-        slopes = (
-            np.nan_to_num(slopes).reshape(size, size, 2, nodes) * 1e30 / units[:, None, None, None]
-        )
-
-        width = size + 2 * self.n
-        band, node = np.zeros((2 * width + 1, nodes, size)), np.arange(nodes)
-        for i in range(size):
-            for shift in (0, -1) if i < self.n else (0, 1) if i < 2 * self.n else (0,):
-                rows, j = (
-                    node[(node + shift >= 0) & (node + shift < nodes)],
-                    np.arange(size)[:, None],
-                )
-                band[width + i - j - shift * size, rows + shift, j] = slopes[
-                    i, j, (rows + shift) % 2, rows
-                ]
-        controls = slice(2 * self.n, size)
-
-        def solve(damping: np.ndarray, pinned: np.ndarray, moves: np.ndarray) -> np.ndarray:
-            """Where `pinned`, the change is `moves`; elsewhere it makes dH/du zero."""
-            matrix, right = band.copy(), np.zeros((nodes, size))
-            matrix[width, :, controls] += damping.T
-            for i, here in enumerate(pinned, controls.start):
-                for j in range(size):
-                    matrix[width + i - j, here, j] = i == j
-            right[:, controls] = (np.where(pinned, moves, -now.gradient) / units[controls, None]).T
-            change = solve_banded((width, width), matrix.reshape(len(band), -1), right.ravel())
-            return np.asarray(change.reshape(nodes, size).T[controls] * units[controls, None])
-
-        return solve
-
-    def law(self, now: Sweep, damping: Any = 0.0) -> np.ndarray:
-        """The controls that minimise H at each node: exactly so, where H is quadratic in them."""
-        stiffness = np.maximum(now.curvature, 0) + damping + 1e-300
-        return np.asarray(np.clip(now.u - now.gradient / stiffness, self.low, self.high))
-
-    def residual(self, now: Sweep) -> float:
-        """How far the controls are from their law, relative to their size."""
-        law = self.law(now)
-        sizes = np.maximum(np.abs(now.u), np.abs(law)).max(axis=1) + 1e-300
-        return float(np.nan_to_num(np.abs(law - now.u).max(axis=1) / sizes, nan=1).max())

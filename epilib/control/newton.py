@@ -1,0 +1,94 @@
+"""Accelerate the sweep by Newton's method, damped in the manner of Levenberg and Marquardt.
+
+The plain sweep sets the controls as if the states and adjoints would stay as they are, and so
+it overshoots. Newton's step allows for their response. Far from the answer it can overshoot too,
+so a penalty on change, the damping, grows until a step succeeds and shrinks afterward.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .linearisation import Linearisation
+from .sweep import Sweep, Sweeper
+
+_DAMPING_FALL = 5  # after a step that succeeds
+_DAMPING_RISE = 4  # after one that fails
+# A damping of zero could not grow by a factor, so a failure also adds these.
+_SHARE_OF_CURVATURE = 1e-3
+_LEAST_DAMPING = 1e-30
+_MAX_TRIES = 60  # by then the damping has grown 4^60-fold, and the step is nothing
+_MAX_PINNING_ROUNDS = 4
+
+# Close to the answer, the grid's own error outweighs what a step does to the cost. A rise of
+# under this share of the cost is then accepted, if the controls come nearer to their law.
+_COST_NOISE = 1e-5
+_RESIDUAL_RISE = 1.5  # allowed in one step, where the cost cannot be the judge
+
+
+def newton_iteration(sweeper: Sweeper, sweep: Sweep, downhill: bool) -> Iterator[Sweep]:
+    """Better and better sweeps, until no step succeeds.
+
+    Adjoints typed by the user may not point `downhill`. Only the residual then judges a step.
+    """
+    ranges = _ranges(sweeper)
+    # Start with enough damping that the first step crosses no more than a control's range.
+    free_gradient = np.abs(sweep.gradient) * (sweeper.law(sweep) != sweep.u)
+    damping = np.tile(free_gradient.max(axis=1, keepdims=True) / ranges, len(sweep.t))
+
+    def distance_from_law(candidate: Sweep) -> float:
+        return float(np.linalg.norm((sweeper.law(candidate, damping) - candidate.u) / ranges))
+
+    while True:
+        yield sweep
+        linearisation = Linearisation(sweeper, sweep)
+        for _ in range(_MAX_TRIES):
+            trial = sweeper.sweep(sweep.t, _bounded_step(sweeper, sweep, linearisation, damping))
+            if trial is not None:
+                before, after = distance_from_law(sweep), distance_from_law(trial)
+                if _succeeds(sweep, trial, before, after, downhill):
+                    break
+            typical_curvature = np.abs(sweep.curvature).mean(axis=1, keepdims=True)
+            damping = (
+                _DAMPING_RISE * damping + _SHARE_OF_CURVATURE * typical_curvature + _LEAST_DAMPING
+            )
+        else:
+            return
+        sweep = trial
+        if downhill or after < before:
+            damping = damping / _DAMPING_FALL
+
+
+def _ranges(sweeper: Sweeper) -> np.ndarray:
+    """The width of each control's bounds, or 1 where that is no guide to its size."""
+    widths = sweeper.high - sweeper.low
+    return np.where(np.isfinite(widths) & (widths > 0), widths, 1.0)
+
+
+def _succeeds(sweep: Sweep, trial: Sweep, before: float, after: float, downhill: bool) -> bool:
+    """Whether to accept a trial, given the controls' distance from their law before and after."""
+    if not downhill:
+        return after < _RESIDUAL_RISE * before
+    about_level = trial.cost < sweep.cost + _COST_NOISE * sweep.cost_scale
+    return trial.cost < sweep.cost or (about_level and after < before)
+
+
+def _bounded_step(
+    sweeper: Sweeper, sweep: Sweep, linearisation: Linearisation, damping: np.ndarray
+) -> np.ndarray:
+    """The controls after Newton's step. Those it carries past a bound are pinned to the bound."""
+    low, high = sweeper.low, sweeper.high
+    controls = sweeper.law(sweep, damping)
+    pinned = (controls == low) | (controls == high)
+    for _ in range(_MAX_PINNING_ROUNDS):
+        try:
+            stepped = sweep.u + linearisation.solve(damping, pinned, controls - sweep.u)
+        except np.linalg.LinAlgError:
+            break
+        stepped = np.where(pinned, controls, stepped)
+        controls = np.clip(stepped, low, high)
+        beyond = (stepped < low) | (stepped > high)
+        if not beyond.any():
+            break
+        pinned |= beyond
+    return controls

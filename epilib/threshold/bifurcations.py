@@ -1,4 +1,11 @@
-"""How equilibria change with a parameter: near R0 = 1, and over a whole range."""
+"""How equilibria change with a parameter: near R0 = 1, and over a whole range.
+
+At R0 = 1 the Jacobian has a zero eigenvalue, with right and left eigenvectors w and v. Near that
+point the model moves along w, and Castillo-Chavez and Song's theorem reduces it to one equation:
+
+    z' = (a / 2) z^2 + b z (p - critical),
+    a = sum of v_k w_i w_j d2f_k / dx_i dx_j,      b = sum of v_k w_i d2f_k / dx_i dp.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,13 +15,13 @@ import pandas as pd
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from epilib.checks import ModelError, require_known
+from epilib.checks import TINY, ModelError, require_known
 from epilib.display import Summarised, progress
 from epilib.model import Model
 from epilib.model.codegen import stacked
 from epilib.model.structure import conservation_laws
 
-from .next_generation import ReproductionNumber
+from .next_generation import DIFFERENCE_STEP, ReproductionNumber
 from .steady_states import equilibria
 
 if TYPE_CHECKING:
@@ -66,38 +73,64 @@ def centre_manifold(r0: ReproductionNumber, parameter: str) -> CentreManifold:
     'forward'
     """
     critical = r0.critical(parameter)
-    model, size = r0.model.with_values(**{parameter: critical}), len(r0.model.states)
-
-    def evaluate(matrix: sp.Matrix, value: float = critical) -> np.ndarray:
-        state = np.array([*r0.at(**{parameter: value}).disease_free.values()])
-        values = np.array([*(dict(model.parameters) | {parameter: value}).values()])
-        return stacked(model.function(matrix)(0.0, state, values)).reshape(-1, size)
-
-    slopes = model.jacobian()
-    jacobian = evaluate(slopes)
-    sick = [model.states.index(state) for state in r0.infected]
-    well = [i for i in range(size) if i not in sick]
-    w, v = np.zeros(size), np.zeros(size)
-    for vector, matrix in ((w, jacobian), (v, jacobian.T)):
-        values, vectors = np.linalg.eig(matrix[np.ix_(sick, sick)])
-        vector[sick] = np.abs(vectors[:, values.real.argmax()])
-    w /= w[sick][np.flatnonzero(w[sick])[0]]
-    v /= v @ w
-    conditions = np.vstack([jacobian[well], conservation_laws(model)])
-    conditions /= np.abs(conditions[:, well]).max(axis=1, keepdims=True, initial=1e-300)
-    w[well], _, rank, _ = np.linalg.lstsq(conditions[:, well], -conditions @ w, rcond=None)
-    if rank < len(well):
-        raise ModelError("Zero is not a simple eigenvalue at R0 = 1, as in a closed SIR model.")
-
-    curvature = evaluate(
-        slopes[sick, :].reshape(len(sick) * size, 1).jacobian([*map(sp.Symbol, model.states)])
+    threshold = r0.at(**{parameter: critical})
+    model = threshold.model
+    size = len(model.states)
+    infected = [model.states.index(state) for state in r0.infected]
+    jacobian = model.jacobian()
+    w, v = _null_vectors(
+        _when_disease_free(jacobian, threshold), infected, conservation_laws(model)
     )
-    a = np.einsum("k,kij,i,j", v[sick], curvature.reshape(-1, size, size), w, w)
+
+    # v is zero outside the infected states, so only their equations count.
+    first_derivatives = jacobian[infected, :].reshape(len(infected) * size, 1)
+    second_derivatives = first_derivatives.jacobian([sp.Symbol(state) for state in model.states])
+    hessians = _when_disease_free(second_derivatives, threshold).reshape(-1, size, size)
+    a = np.einsum("k,kij,i,j", v[infected], hessians, w, w)
+
     # The disease-free state may move with the parameter, so difference the whole Jacobian.
-    h = 1e-5 * (critical or 1)
-    b = v @ (evaluate(slopes, critical + h) - evaluate(slopes, critical - h)) @ w / (2 * h)
-    right, left = (dict(zip(model.states, vector.tolist(), strict=True)) for vector in (w, v))
+    h = DIFFERENCE_STEP * (critical or 1)
+    above = _when_disease_free(jacobian, r0.at(**{parameter: critical + h}))
+    below = _when_disease_free(jacobian, r0.at(**{parameter: critical - h}))
+    b = v @ (above - below) @ w / (2 * h)
+
+    right = dict(zip(model.states, w.tolist(), strict=True))
+    left = dict(zip(model.states, v.tolist(), strict=True))
     return CentreManifold(critical, float(a), float(b), right, left)
+
+
+def _when_disease_free(matrix: sp.Matrix, r0: ReproductionNumber) -> np.ndarray:
+    """The matrix in numbers, at the parameters and the disease-free state of `r0`."""
+    state = np.array(list(r0.disease_free.values()))
+    values = np.array(list(r0.model.parameters.values()))
+    return stacked(r0.model.function(matrix)(0.0, state, values)).reshape(matrix.shape)
+
+
+def _null_vectors(
+    jacobian: np.ndarray, infected: list[int], laws: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """w and v, with J w = 0, v J = 0 and v . w = 1. Moving along w keeps the conserved totals."""
+    healthy = [i for i in range(len(jacobian)) if i not in infected]
+    infected_block = jacobian[np.ix_(infected, infected)]
+    w, v = np.zeros(len(jacobian)), np.zeros(len(jacobian))
+    w[infected] = _leading_eigenvector(infected_block)
+    v[infected] = _leading_eigenvector(infected_block.T)
+    w /= next(entry for entry in w[infected] if entry != 0)
+    v /= v @ w
+
+    # The healthy entries of w follow from the remaining rows of J w = 0.
+    conditions = np.vstack([jacobian[healthy], laws])
+    conditions /= np.abs(conditions[:, healthy]).max(axis=1, keepdims=True, initial=TINY)
+    w[healthy], _, rank, _ = np.linalg.lstsq(conditions[:, healthy], -conditions @ w, rcond=None)
+    if rank < len(healthy):
+        raise ModelError("Zero is not a simple eigenvalue at R0 = 1, as in a closed SIR model.")
+    return w, v
+
+
+def _leading_eigenvector(matrix: np.ndarray) -> np.ndarray:
+    """By the Perron-Frobenius theorem its entries share one sign, which is taken as positive."""
+    eigenvalues, eigenvectors = np.linalg.eig(matrix)
+    return np.abs(eigenvectors[:, eigenvalues.real.argmax()])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -130,7 +163,8 @@ def bifurcation(model: Model, parameter: str, values: ArrayLike) -> Bifurcation:
     2   0.4   500.0  23.8    True
     """
     require_known([parameter], model.parameters, "parameter")
-    rows, grid = [], np.unique(values)
+    grid = np.unique(values)
+    rows = []
     with progress(len(grid), "values") as bar:
         for value in grid:
             points = equilibria(model.with_values(**{parameter: value}))

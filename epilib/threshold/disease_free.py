@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from epilib.checks import ModelError, SolverError
+from epilib.checks import TINY, ModelError, SolverError
 from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import stacked
@@ -15,6 +15,17 @@ from epilib.simulation.lsoda import solve
 
 _ADVICE = "Give the state yourself, as disease_free={'S': ...}."
 
+# A trace in every empty class lets a vector that can persist do so. It is this share of the
+# largest class, and the solver follows it to six digits.
+_TRACE = 1e-15
+_TRACE_ERROR = 1e-6
+_DYING_OUT = 100  # a class of fewer traces than this, and not growing, counts as empty
+_DURATIONS = np.geomspace(1, 1e14, 15)  # each run is ten times the last, whatever the unit of time
+_AT_REST = 1e-8  # the net rate of change, as a share of the gross flows in and out
+_NEWTON_STEPS = 3  # each doubles the correct digits
+_SINGULAR = 1e-12  # directions this weakly determined are left as they are
+_SAME_NUMBER = 1e-14  # two values differ by rounding alone
+
 
 def healthy_part(model: Model, infected: Sequence[str]) -> Model:
     """The uninfected states alone, started as if nobody had ever been infected.
@@ -22,66 +33,101 @@ def healthy_part(model: Model, infected: Sequence[str]) -> Model:
     The infected, and those who came from them, go back to the classes that fed them, so a
     closed population keeps its total.
     """
-    links = {
-        (flow.source, flow.target)
-        for flow in model.flows or infer_flows(model.odes)
-        if flow.source and flow.target
+    origins = _susceptible_origins(model, infected)
+    start = {
+        state: 0.0 if state in origins else size
+        for state, size in model.initial.items()
+        if state not in infected
     }
-    donors = {source for source, target in links if target in infected and source not in infected}
-    fed_by: dict[str, list[str]] = {}
-    for donor in sorted(donors):
-        reached = {target for source, target in links if source == donor and target in infected}
-        while more := {target for source, target in links if source in reached} - reached - donors:
-            reached |= more
-        for state in sorted(reached):
-            fed_by.setdefault(state, []).append(donor)
-    start = {s: 0.0 if s in fed_by else x for s, x in model.initial.items() if s not in infected}
-    for state, feeders in fed_by.items():
-        total = sum(model.initial[donor] for donor in feeders)
-        for donor in feeders:
-            share = model.initial[donor] / total if total else 1 / len(feeders)
-            start[donor] += share * model.initial[state]
+    for state, classes in origins.items():
+        total = sum(model.initial[susceptible] for susceptible in classes)
+        for susceptible in classes:
+            share = model.initial[susceptible] / total if total else 1 / len(classes)
+            start[susceptible] += share * model.initial[state]
 
-    absent = dict.fromkeys(map(sp.Symbol, infected), sp.S.Zero)
-    odes = {state: ode.xreplace(absent) for state, ode in model.odes.items() if state in start}
-    used = {str(symbol) for ode in odes.values() for symbol in ode.free_symbols}
-    return Model.from_odes(odes, {n: v for n, v in model.parameters.items() if n in used}, start)
+    no_infection = {sp.Symbol(state): sp.S.Zero for state in infected}
+    odes = {
+        state: ode.xreplace(no_infection) for state, ode in model.odes.items() if state in start
+    }
+    used = {symbol.name for ode in odes.values() for symbol in ode.free_symbols}
+    parameters = {name: value for name, value in model.parameters.items() if name in used}
+    return Model.from_odes(odes, parameters, start)
+
+
+def _susceptible_origins(model: Model, infected: Sequence[str]) -> dict[str, list[str]]:
+    """For each state that is reached through infection, the susceptible classes that lead to it."""
+    flows = model.flows or infer_flows(model.odes)
+    links = {(source, target) for source, target, _ in flows if source and target}
+    infections = {(source, target) for source, target in links if target in infected}
+    susceptible = {source for source, _ in infections if source not in infected}
+    origins: dict[str, list[str]] = {}
+    for origin in sorted(susceptible):
+        reached: set[str] = set()
+        frontier = {target for source, target in infections if source == origin}
+        while frontier:
+            reached |= frontier
+            frontier = {target for source, target in links if source in frontier}
+            frontier -= reached | susceptible
+        for state in sorted(reached):
+            origins.setdefault(state, []).append(origin)
+    return origins
 
 
 def settle(healthy: Model) -> dict[str, float]:
     """Run `healthy` until it rests, and polish the result by Newton's method."""
-    start, values = np.array([*healthy.initial.values()]), [*healthy.parameters.values()]
-    rates, jacobian = healthy.function(), healthy.function(healthy.jacobian())
-    size = len(start)
-
-    def linearised(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return stacked(rates(0, x, values)), stacked(jacobian(0, x, values)).reshape(size, size)
-
-    # A trace in every empty class lets a vector that can persist do so.
-    trace = 1e-15 * (np.abs(start).max() or 1.0)
-    x = np.where(start == 0, trace, start)
+    dynamics = _Dynamics(healthy)
     with np.errstate(all="ignore"):
-        for duration in np.geomspace(1, 1e14, 15):
-            gone = (np.abs(x) < 100 * trace) & (linearised(x)[0] * x <= 0)
-            f, slopes = linearised(x * ~gone)
-            if (np.abs(f) <= 1e-8 * (np.abs(slopes) @ np.abs(x))).all():
-                break
+        x = dynamics.polish(dynamics.run_to_rest())
+    return dict(zip(healthy.states, x.tolist(), strict=True))
+
+
+class _Dynamics:
+    """The model of the uninfected states, as functions of numbers."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.start = np.array(list(model.initial.values()))
+        self.values = list(model.parameters.values())
+        self._rates = model.function()
+        self._jacobian = model.function(model.jacobian())
+
+    def rates(self, x: np.ndarray) -> np.ndarray:
+        return stacked(self._rates(0, x, self.values))
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        return stacked(self._jacobian(0, x, self.values)).reshape(len(x), len(x))
+
+    def run_to_rest(self) -> np.ndarray:
+        trace = _TRACE * (np.abs(self.start).max() or 1.0)
+        x = np.where(self.start == 0, trace, self.start)
+        for duration in _DURATIONS:
+            dying_out = (np.abs(x) < _DYING_OUT * trace) & (self.rates(x) * x <= 0)
+            survivors = np.where(dying_out, 0.0, x)
+            gross_flows = np.abs(self.jacobian(survivors)) @ np.abs(x)
+            if (np.abs(self.rates(survivors)) <= _AT_REST * gross_flows).all():
+                return survivors
             try:
-                x = solve(healthy, x, values, np.array([duration]), atol=1e-6 * trace)[0]
+                times, atol = np.array([duration]), _TRACE_ERROR * trace
+                x = solve(self.model, x, self.values, times, atol=atol)[0]
             except SolverError as error:
                 raise ModelError(f"There is no disease-free rest. {error} {_ADVICE}") from None
-        else:
-            raise ModelError(f"Without the disease the population never rests. {_ADVICE}")
-        x[gone] = 0
-        laws = conservation_laws(healthy)
-        for _ in range(3):
-            f, slopes = linearised(x)
-            system, residual = np.vstack([slopes, laws]) * x, np.append(f, laws @ (x - start))
-            norms = np.maximum(np.abs(system).sum(axis=1), 1e-300)
-            if not np.isfinite(system).all():
+        raise ModelError(f"Without the disease the population never rests. {_ADVICE}")
+
+    def polish(self, x: np.ndarray) -> np.ndarray:
+        """Make the rates zero and the conserved totals exact.
+
+        The unknowns are relative changes, so that empty classes stay empty.
+        """
+        laws = conservation_laws(self.model)
+        for _ in range(_NEWTON_STEPS):
+            matrix = np.vstack([self.jacobian(x), laws]) * x
+            residual = np.append(self.rates(x), laws @ (x - self.start))
+            if not np.isfinite(matrix).all():
                 raise ModelError(f"Without the disease the population dies out. {_ADVICE}")
-            x -= x * np.linalg.lstsq(system / norms[:, None], residual / norms, rcond=1e-12)[0]
-    return dict(zip(healthy.states, x.tolist(), strict=True))
+            norms = np.maximum(np.abs(matrix).sum(axis=1), TINY)
+            change, *_ = np.linalg.lstsq(matrix / norms[:, None], residual / norms, rcond=_SINGULAR)
+            x = x - x * change
+        return x
 
 
 def closed_form(
@@ -91,29 +137,43 @@ def closed_form(
 
     A conserved total that equals one of the parameters in `sizes` is written as that parameter.
     """
-    values, start = exact_parameters(healthy), exact(healthy.initial)
-    symbols = [*start]
-    empty = {sp.Symbol(name): sp.S.Zero for name, value in state.items() if value == 0}
-    switched_off = {symbol: value for symbol, value in values.items() if value == 0}
+    formulas = within_budget(lambda: _solve_for(state, healthy, sizes, left_out={}))
+    # A parameter that is 0, such as a rate of vaccination, may change which states are at rest.
+    zeros = {symbol: value for symbol, value in exact_parameters(healthy).items() if value == 0}
+    if not formulas and zeros:
+        formulas = within_budget(lambda: _solve_for(state, healthy, sizes, left_out=zeros))
+    return formulas or {sp.Symbol(name): sp.S.Zero for name, size in state.items() if size == 0}
 
-    def solved(known: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr] | None:
-        odes = [ode.xreplace(known) for ode in healthy.odes.values()]
-        totals = []
-        for weights in conserved(odes):
-            law = sp.Add(*(weight * s for weight, s in zip(weights, symbols, strict=True)))
-            total = law.xreplace(start)
-            named = [n for n, v in sizes.items() if total and abs(v / total - 1) < 1e-14]
-            totals.append(law - (sp.Symbol(named[0]) if len(named) == 1 else total))
-        equations = [sp.numer(sp.together(equation)) for equation in odes + totals]
-        for root in sp.solve(equations, symbols, dict=True, check=False, simplify=False):
-            numbers = [root.get(s, s).xreplace(values | exact(sizes)).evalf() for s in symbols]
-            if all(n.is_number and n.is_finite for n in numbers) and np.allclose(
-                np.array(numbers, dtype=complex), [*state.values()], rtol=1e-8, atol=1e-300
-            ):
-                return {symbol: sp.factor(formula) for symbol, formula in root.items()}
-        return None
 
-    general = within_budget(lambda: solved({}))
-    return (
-        general or (within_budget(lambda: solved(switched_off)) if switched_off else None) or empty
-    )
+def _solve_for(
+    state: Mapping[str, float],
+    healthy: Model,
+    sizes: Mapping[str, float],
+    left_out: Mapping[sp.Symbol, sp.Expr],
+) -> dict[sp.Symbol, sp.Expr] | None:
+    """Solve the equations of rest in symbols, and pick the root whose value is `state`."""
+    start = exact(healthy.initial)
+    symbols = list(start)
+    odes = [ode.xreplace(left_out) for ode in healthy.odes.values()]
+    totals = []
+    for weights in conserved(odes):
+        law = sp.Add(*(weight * symbol for weight, symbol in zip(weights, symbols, strict=True)))
+        totals.append(law - _named_if_possible(law.xreplace(start), sizes))
+    equations = [sp.numer(sp.together(equation)) for equation in odes + totals]
+
+    values = exact_parameters(healthy) | exact(sizes)
+    for root in sp.solve(equations, symbols, dict=True, check=False, simplify=False):
+        numbers = [root.get(symbol, symbol).xreplace(values).evalf() for symbol in symbols]
+        if not all(number.is_number and number.is_finite for number in numbers):
+            continue
+        point = np.array(numbers, dtype=complex)
+        if np.allclose(point, list(state.values()), rtol=_AT_REST, atol=TINY):
+            return {symbol: sp.factor(formula) for symbol, formula in root.items()}
+    return None
+
+
+def _named_if_possible(total: sp.Expr, sizes: Mapping[str, float]) -> sp.Expr:
+    if total == 0:
+        return total
+    names = [name for name, size in sizes.items() if abs(size / total - 1) < _SAME_NUMBER]
+    return sp.Symbol(names[0]) if len(names) == 1 else total

@@ -1,4 +1,9 @@
-"""The basic reproduction number, by the next-generation matrix."""
+"""The basic reproduction number, by the next-generation matrix of van den Driessche and Watmough.
+
+Near the disease-free state the infected states obey x' = (F - V) x, where F holds the new
+infections and V every other movement. V^-1 gives the time that one case spends in each state, so
+F V^-1 counts the cases that it causes. R0 is the largest eigenvalue of that matrix.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import sympy as sp
-from scipy.optimize import brentq
 
 from epilib.checks import ModelError, require_known
 from epilib.display import latex
@@ -18,7 +22,11 @@ from epilib.model.codegen import stacked
 from epilib.model.expressions import parse
 from epilib.model.structure import exact, exact_parameters, require_autonomous
 
+from .critical_value import critical_value
 from .disease_free import closed_form, healthy_part, settle
+
+# The relative step of a central difference, at which its truncation and rounding errors are alike.
+DIFFERENCE_STEP = 1e-5
 
 
 def reproduction_number(
@@ -54,25 +62,33 @@ def reproduction_number(
     require_autonomous(model, "R0")
     if not infected or len(set(infected)) < len(infected):
         raise ModelError("List each infected state once, such as infected=['E', 'I'].")
-    absent = {sp.Symbol(state): sp.S.Zero for state in infected}
-    for state in infected:
-        if (arrivals := model.odes[state].xreplace(absent).xreplace(exact_parameters(model))) != 0:
-            raise ModelError(
-                f"There is no disease-free state: with nobody infected, d{state}/dt = {arrivals}. "
-                "Is a state missing from `infected`?"
-            )
-    require_known(
-        disease_free or {}, [s for s in model.states if s not in infected], "healthy state"
-    )
-    result = ReproductionNumber(model, _new_rates(model, infected, new_infections), disease_free)
+    _require_no_arrivals(model, infected)
+    healthy = [state for state in model.states if state not in infected]
+    require_known(disease_free or {}, healthy, "healthy state")
+
+    rates = _new_infection_rates(model, infected, new_infections)
+    result = ReproductionNumber(model, rates, disease_free)
     if result.value == 0:
         warnings.warn(f"R0 is 0: nobody is infected at {result.disease_free}.", stacklevel=2)
     return result
 
 
-def _new_rates(
+def _require_no_arrivals(model: Model, infected: list[str]) -> None:
+    no_infection = {sp.Symbol(state): sp.S.Zero for state in infected}
+    values = exact_parameters(model)
+    for state in infected:
+        arrivals = model.odes[state].xreplace(no_infection).xreplace(values)
+        if arrivals != 0:
+            raise ModelError(
+                f"There is no disease-free state: with nobody infected, d{state}/dt = {arrivals}. "
+                "Is a state missing from `infected`?"
+            )
+
+
+def _new_infection_rates(
     model: Model, infected: list[str], given: Iterable[str] | Mapping[str, Any] | None
 ) -> dict[str, sp.Expr]:
+    """The rate at which new infections enter each infected state."""
     if isinstance(given, Mapping):
         require_known(given, infected, "infected state")
         return {state: parse(given.get(state, 0), model.names) for state in infected}
@@ -83,9 +99,13 @@ def _new_rates(
         )
     if given is None:
         given = [
-            f.name for f in model.flows if f.target in infected and f.source not in ("", *infected)
+            flow.name
+            for flow in model.flows
+            if flow.source and flow.source not in infected and flow.target in infected
         ]
-    flows = {model.flow(name) for name in ([given] if isinstance(given, str) else given)}
+    elif isinstance(given, str):
+        given = [given]
+    flows = {model.flow(name) for name in given}
     if not flows:
         raise ModelError("No flow leads from a healthy to an infected state: give new_infections.")
     require_known([flow.target for flow in flows], infected, "infected state")
@@ -108,27 +128,41 @@ class ReproductionNumber:
     def __init__(
         self, model: Model, new: Mapping[str, sp.Expr], given: Mapping[str, float] | None
     ) -> None:
-        self.model, self.infected, self._new, self._given = model, tuple(new), new, given
-        if given is None and len(new) < len(model.states):
-            self._healthy = healthy_part(model, self.infected)
-            given = settle(self._healthy)
-        elif given is None:
-            self._given = given = {}
-        resting = model.with_values(**(dict.fromkeys(model.states, 0.0) | dict(given)))
-        self.disease_free = dict(resting.initial)
+        # Users' pickles hold these attributes by name.
+        self.model = model
+        self.infected = tuple(new)
+        self._new = new  # the rate of new infections into each infected state
+        self._given = given  # the user's disease-free state, if any
+        self.disease_free = self._find_disease_free_state()
 
-        symbols = [*map(sp.Symbol, new)]
-        self._F = sp.Matrix([*new.values()]).jacobian(symbols)
-        self._V = self._F - sp.Matrix([model.odes[state] for state in new]).jacobian(symbols)
-        point = np.array([*resting.initial.values()]), np.array([*model.parameters.values()])
+        infected = [sp.Symbol(state) for state in new]
+        self._F = sp.Matrix(list(new.values())).jacobian(infected)
+        self._V = self._F - sp.Matrix([model.odes[state] for state in new]).jacobian(infected)
+        F, V = self._F_and_V_in_numbers()
+        self.value = float(np.abs(np.linalg.eigvals(F @ np.linalg.inv(V))).max())
+
+    def _find_disease_free_state(self) -> dict[str, float]:
+        if self._given is None and len(self.infected) == len(self.model.states):
+            self._given = {}  # there is no healthy state to find
+        if self._given is None:
+            self._healthy = healthy_part(self.model, self.infected)
+            sizes = settle(self._healthy)
+        else:
+            sizes = dict(self._given)
+        empty = dict.fromkeys(self.model.states, 0.0)
+        return dict(self.model.with_values(**(empty | sizes)).initial)  # which checks the sizes
+
+    def _F_and_V_in_numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        state = np.array(list(self.disease_free.values()))
+        values = np.array(list(self.model.parameters.values()))
         with np.errstate(all="ignore"):
-            entries = stacked(model.function([*self._F, *self._V])(0.0, *point))
-        F, V = entries.reshape(2, len(new), len(new))
+            entries = stacked(self.model.function([*self._F, *self._V])(0.0, state, values))
+        F, V = entries.reshape(2, *self._F.shape)
         if not np.isfinite(entries).all() or (F < 0).any():
             raise ModelError(f"Infection has no finite, positive slope at {self.disease_free}.")
         if np.linalg.eigvals(V).real.min() <= 0:
             raise ModelError("R0 is infinite: an infected class persists with no new infections.")
-        self.value = float(np.abs(np.linalg.eigvals(F @ np.linalg.inv(V))).max())
+        return F, V
 
     def at(self, /, **values: float) -> "ReproductionNumber":
         """The same calculation with other values."""
@@ -138,8 +172,13 @@ class ReproductionNumber:
     def disease_free_expression(self) -> dict[str, sp.Expr]:
         if self._given is not None:
             return {str(state): value for state, value in exact(self.disease_free).items()}
+        # A parameter that divides the rate of infection, like N, may be the population's size.
         powers = {power for rate in self._new.values() for power in rate.atoms(sp.Pow)}
-        sizes = {n: v for n, v in self.model.parameters.items() if 1 / sp.Symbol(n) in powers}
+        sizes = {
+            name: value
+            for name, value in self.model.parameters.items()
+            if 1 / sp.Symbol(name) in powers
+        }
         state = {name: self.disease_free[name] for name in self._healthy.states}
         formulas = closed_form(self._healthy, state, sizes)
         return {
@@ -166,9 +205,8 @@ class ReproductionNumber:
         formula = within_budget(lambda: _spectral_radius(F, V, values | exact(self.disease_free)))
         if formula is None or not formula.free_symbols <= set(values):
             return None
-        return (
-            formula if np.isclose(complex(formula.xreplace(values)), self.value, atol=0) else None
-        )
+        agrees = np.isclose(complex(formula.xreplace(values)), self.value, atol=0)
+        return formula if agrees else None
 
     @cached_property
     def sensitivity(self) -> pd.Series:
@@ -181,8 +219,9 @@ class ReproductionNumber:
                 slope = self.expression.diff(sp.Symbol(name))
                 change = value * float(slope.xreplace(exact_parameters(self.model)))
             else:
-                up, down = (self.at(**{name: value * (1 + h)}).value for h in (1e-5, -1e-5))
-                change = (up - down) / 2e-5
+                above = self.at(**{name: value * (1 + DIFFERENCE_STEP)}).value
+                below = self.at(**{name: value * (1 - DIFFERENCE_STEP)}).value
+                change = (above - below) / (2 * DIFFERENCE_STEP)
             indices[name] = change / self.value
         return pd.Series(indices, name="sensitivity index")
 
@@ -190,30 +229,10 @@ class ReproductionNumber:
         """The value of `parameter`, nearest its present one and of its sign, at which R0 = 1."""
         require_known([parameter], self.model.parameters, "parameter")
 
-        def excess(value: float) -> float:
-            try:
-                return self.at(**{parameter: value}).value - 1
-            except ModelError:
-                return np.nan
+        def r0_at(value: float) -> float:
+            return self.at(**{parameter: value}).value
 
-        present = self.model.parameters[parameter]
-        if abs(self.value - 1) < 1e-13:
-            return present
-        # Each walk is [last usable value, next value to try, first value found unusable].
-        walks: list[Any] = [[present, 2 * present or 1e-12, None], [present, present / 2, None]]
-        for _ in range(50):
-            for walk, factor in zip(walks[: 2 if present else 1], (2, 0.5), strict=False):
-                good, trial, bad = walk
-                found = excess(trial)
-                if found * (self.value - 1) <= 0:
-                    root = brentq(excess, good, trial, xtol=1e-300, rtol=1e-13, disp=False)
-                    if abs(excess(root)) < 1e-6:
-                        return float(root)
-                    raise ModelError(f"R0 jumps over 1 near {parameter} = {root:.3g}.")
-                good, bad = (good, trial) if np.isnan(found) else (trial, bad)
-                walk[:] = good, good * factor if bad is None else (good + bad) / 2, bad
-        side = "above" if self.value > 1 else "below"
-        raise ModelError(f"R0 stays {side} 1 for every value of {parameter} that was tried.")
+        return critical_value(r0_at, parameter, self.model.parameters[parameter])
 
     def _repr_latex_(self) -> str:
         formula = "" if self.expression is None else f"{latex(self.expression)} = "
@@ -225,24 +244,36 @@ class ReproductionNumber:
 
 
 def _spectral_radius(F: sp.Matrix, V: sp.Matrix, values: dict[sp.Symbol, Any]) -> sp.Expr | None:
-    """The largest real root among the factors of the characteristic polynomial."""
+    """A formula for the largest eigenvalue of F V^-1, or None if there is no simple one."""
     rows = [i for i in range(F.rows) if any(F[i, :])]  # the other rows add only zero eigenvalues
     if not rows:
         return sp.S.Zero
-    K = V.T.LUsolve(F[rows, :].T).T[:, rows].applyfunc(sp.factor)
-    minors = (K[0, 0] * K[i, j] - K[i, 0] * K[0, j] for i in range(K.rows) for j in range(K.rows))
-    if K[0, 0] != 0 and all(sp.cancel(minor) == 0 for minor in minors):
-        return K.trace()
+    F_times_V_inverse = V.T.LUsolve(F[rows, :].T).T
+    K = F_times_V_inverse[:, rows].applyfunc(sp.factor)
+    if _has_rank_one(K):
+        return K.trace()  # every other eigenvalue is zero
+
     # Placeholders for the entries keep the algebra small.
-    entries = {entry: sp.Dummy() for entry in K if entry != 0}
-    restore = {dummy: entry for entry, dummy in entries.items()}
-    x, largest = sp.Dummy(), []
-    polynomial = K.applyfunc(lambda entry: entries.get(entry, 0)).charpoly(x)
-    for factor, _ in sp.factor_list(polynomial.as_expr(x), x)[1]:
-        found = [
-            root.xreplace(restore) for root in sp.roots(factor, x, cubics=False, quartics=False)
-        ]
-        if not found:
+    placeholders = {entry: sp.Dummy() for entry in K if entry != 0}
+    entries = {placeholder: entry for entry, placeholder in placeholders.items()}
+    x = sp.Dummy()
+    polynomial = K.applyfunc(lambda entry: placeholders.get(entry, 0)).charpoly(x)
+    _, factors = sp.factor_list(polynomial.as_expr(x), x)
+
+    # Each factor is a cycle of transmission, such as one strain. The strongest sets R0.
+    candidates = []
+    for factor, _ in factors:
+        roots = sp.roots(factor, x, cubics=False, quartics=False)
+        if not roots:
             return None
-        largest.append(max(found, key=lambda root: complex(root.xreplace(values)).real))
-    return sp.Max(*[root for root in largest if root != 0] or [0])
+        formulas = [root.xreplace(entries) for root in roots]
+        largest = max(formulas, key=lambda formula: complex(formula.xreplace(values)).real)
+        if largest != 0:
+            candidates.append(largest)
+    return sp.Max(*candidates) if candidates else sp.S.Zero
+
+
+def _has_rank_one(K: sp.Matrix) -> bool:
+    """Whether every row is a multiple of the first."""
+    minors = (K[0, 0] * K[i, j] - K[i, 0] * K[0, j] for i in range(K.rows) for j in range(K.rows))
+    return K[0, 0] != 0 and all(sp.cancel(minor) == 0 for minor in minors)

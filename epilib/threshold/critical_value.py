@@ -1,0 +1,69 @@
+"""Find the value of a parameter at which R0 = 1.
+
+Two walks leave the present value, one doubling and one halving, until R0 - 1 changes sign.
+Brent's method then finds the root between the last two values.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+from epilib.checks import TINY, ModelError
+
+_PRECISION = 1e-13
+_MAX_STEPS = 50  # which reach 15 powers of ten on each side
+_FIRST_FROM_ZERO = 1e-12  # doubling zero would lead nowhere
+_JUMP = 1e-6  # if R0 is further than this from 1 at the root, it is not continuous there
+
+
+@dataclass
+class _Walk:
+    factor: float
+    usable: float  # the last value at which R0 could be found
+    trial: float
+    unusable: float | None = None  # the nearest at which it could not
+
+    def move_on(self, trial_was_usable: bool) -> None:
+        """Go further, but only halfway to a value that is known to be unusable."""
+        if trial_was_usable:
+            self.usable = self.trial
+        else:
+            self.unusable = self.trial
+        if self.unusable is None:
+            self.trial = self.usable * self.factor
+        else:
+            self.trial = (self.usable + self.unusable) / 2
+
+
+def critical_value(r0_at: Callable[[float], float], name: str, present: float) -> float:
+    """The value nearest to `present`, and of its sign, at which `r0_at` gives 1."""
+
+    def excess(value: float) -> float:
+        try:
+            return r0_at(value) - 1
+        except ModelError:
+            return math.nan
+
+    present_excess = excess(present)
+    if abs(present_excess) < _PRECISION:
+        return present
+    if present == 0:
+        walks = [_Walk(2, present, _FIRST_FROM_ZERO)]
+    else:
+        walks = [_Walk(factor, present, present * factor) for factor in (2, 0.5)]
+
+    for _ in range(_MAX_STEPS):
+        for walk in walks:
+            trial_excess = excess(walk.trial)
+            if trial_excess * present_excess <= 0:
+                root = brentq(
+                    excess, walk.usable, walk.trial, xtol=TINY, rtol=_PRECISION, disp=False
+                )
+                if abs(excess(root)) < _JUMP:
+                    return float(root)
+                raise ModelError(f"R0 jumps over 1 near {name} = {root:.3g}.")
+            walk.move_on(trial_was_usable=not math.isnan(trial_excess))
+    side = "above" if present_excess > 0 else "below"
+    raise ModelError(f"R0 stays {side} 1 for every value of {name} that was tried.")

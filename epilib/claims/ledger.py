@@ -1,23 +1,20 @@
 """The ledger: what a paper claims, what we compute, and the verdict that follows."""
 
 import math
-import re
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from decimal import Decimal
 from typing import Any
 
 import pandas as pd
-import sympy as sp
 
 from epilib.checks import require_known
 from epilib.display import latex
-from epilib.model.budget import within_budget
-from epilib.model.expressions import parse
 
+from .equations import as_matrix, difference
 from .markup import VERDICTS, claims_html
+from .printed_numbers import PrintedNumber
 
 LEDGER_MIME = "application/vnd.epilib.ledger+json"
-_PRINTED_NUMBER = r"[-+]?(\d{1,3}(,\d{3})+|\d+)(\.\d+)?([eE][-+]?\d{1,3})?"
 
 
 class ClaimError(ValueError):
@@ -75,7 +72,10 @@ class Ledger:
     """
 
     def __init__(self, paper: str, *, title: str = "", method: str = "", finding: str = "") -> None:
-        self.paper, self.title, self.method, self.finding = paper, title or paper, method, finding
+        self.paper = paper
+        self.title = title or paper
+        self.method = method
+        self.finding = finding
         self.claims: dict[str, Claim] = {}
 
     def number(
@@ -107,30 +107,16 @@ class Ledger:
         tolerance, reason
             A relative tolerance to use in place of the printed precision, and why.
         """
-        if not isinstance(published, str) or not re.fullmatch(_PRINTED_NUMBER, published):
-            raise ValueError(f"Type the published number as text, like '0.87', not {published!r}.")
+        printed = PrintedNumber(published)
         if tolerance is not None and not (reason and 0 < tolerance < math.inf):
             raise ValueError(f"The tolerance of {name} must be positive and have a reason.")
-        readings = {"reproduced": computed, "corrected": corrected, "calibrated": calibrated}
-        tried = {verdict: float(value) for verdict, value in readings.items() if value is not None}
+        readings = _readings(computed, corrected, calibrated)
+        tried = {verdict: float(value) for verdict, value in readings.items()}
         if not tried or not all(map(math.isfinite, tried.values())):
             raise ValueError(f"The claim {name} needs a finite computed value, not {tried}.")
-        target = Decimal(published.replace(",", ""))
-        places = -int(target.as_tuple().exponent)
-
-        def matches(value: float) -> bool:
-            if tolerance is not None:
-                return abs(value - float(target)) <= tolerance * abs(float(target))
-            # The gap in units of the last printed digit, away from zero, less float noise.
-            gap = (Decimal(f"{value:.14g}") - target).scaleb(places)
-            return bool(-0.5 <= (abs(gap) if not target else gap if target > 0 else -gap) < 1)
-
-        def shown(value: float) -> str:
-            return f"{value:,.{max(places, 0) + 1}f}" if places < 12 else f"{value:.4g}"
-
-        verdict = next((v for v, value in tried.items() if matches(value)), "not reproduced")
-        value = tried.get(verdict, [*tried.values()][-1])
-        gap = f"{value / float(target) - 1:+.2%}" if target else f"{value:+.2g}"
+        verdict = _first_to_pass(tried, lambda value: printed.matches(value, tolerance))
+        last_tried = list(tried.values())[-1]
+        value = tried.get(verdict, last_tried)
         self._record(
             name,
             expect,
@@ -138,9 +124,9 @@ class Ledger:
             kind="number",
             what=what,
             published=published,
-            computed=shown(value),
-            as_printed=shown(computed) if computed is not None and computed != value else "",
-            deviation=re.sub(r"^.0\.00%", "under 0.01%", gap),
+            computed=printed.show(value),
+            as_printed=printed.show(computed) if computed is not None and computed != value else "",
+            deviation=printed.deviation(value),
             tolerance=f"{100 * tolerance:.3g}%: {reason}" if tolerance else "",
             verdict=verdict,
             note=note,
@@ -167,16 +153,19 @@ class Ledger:
         what : str
             What the equation gives.
         """
-        theirs, ours = _matrix(printed), _matrix(derived)
-        difference = _difference(theirs, ours)
-        verdict = "not reproduced" if any(difference) else "reproduced"
-        if any(difference) and corrected is not None:
-            verdict = verdict if any(_difference(_matrix(corrected), ours)) else "corrected"
+        theirs, ours = as_matrix(printed), as_matrix(derived)
+        gap = difference(theirs, ours)
+        if not any(gap):
+            verdict = "reproduced"
+        elif corrected is not None and not any(difference(as_matrix(corrected), ours)):
+            verdict = "corrected"
+        else:
+            verdict = "not reproduced"
         texts = {}
-        for field, matrix in (("published", theirs), ("computed", ours), ("deviation", difference)):
-            shown = matrix[0] if len(matrix) == 1 or not any(matrix) else matrix
-            texts[field] = str(shown.tolist() if shown.is_Matrix else shown)
-            texts[f"{field}_latex"] = latex(shown)
+        for field, matrix in (("published", theirs), ("computed", ours), ("deviation", gap)):
+            is_one_value = len(matrix) == 1 or not any(matrix)
+            texts[field] = str(matrix[0] if is_one_value else matrix.tolist())
+            texts[f"{field}_latex"] = latex(matrix[0] if is_one_value else matrix)
         self._record(
             name,
             expect,
@@ -212,10 +201,10 @@ class Ledger:
         evidence : str
             The computed figure that decides it.
         """
-        readings = {"reproduced": holds, "corrected": corrected, "calibrated": calibrated}
-        tried = {verdict: outcome for verdict, outcome in readings.items() if outcome is not None}
+        tried = _readings(holds, corrected, calibrated)
         if not tried or not all(pd.api.types.is_bool(outcome) for outcome in tried.values()):
             raise ValueError(f"The claim {name} needs a test that is True or False, not {tried}.")
+        failed_as_printed = holds is not None and not holds
         self._record(
             name,
             expect,
@@ -224,10 +213,8 @@ class Ledger:
             what="",
             published=published,
             computed=evidence,
-            as_printed="does not hold"
-            if holds is not None and not holds and len(tried) > 1
-            else "",
-            verdict=next((v for v, outcome in tried.items() if outcome), "not reproduced"),
+            as_printed="does not hold" if failed_as_printed and len(tried) > 1 else "",
+            verdict=_first_to_pass(tried, bool),
             note=note,
         )
 
@@ -236,8 +223,17 @@ class Ledger:
     ) -> None:
         """Record a claim of any `kind` that cannot be tested; the `note` says what is lacking."""
         require_known([kind], ["number", "equation", "statement"], "kind")
-        fields = {"where": where, "kind": kind, "what": "", "published": published, "computed": ""}
-        self._record(name, "not testable", verdict="not testable", note=note, **fields)
+        self._record(
+            name,
+            expect="not testable",
+            where=where,
+            kind=kind,
+            what="",
+            published=published,
+            computed="",
+            verdict="not testable",
+            note=note,
+        )
 
     def _record(self, name: str, expect: str, **fields: str) -> None:
         require_known([expect], VERDICTS, "verdict")
@@ -251,10 +247,7 @@ class Ledger:
         if claim.verdict != "reproduced" and not claim.note:
             raise ValueError(f"{claim.id} is {claim.verdict!r}, so it needs a note that says why.")
         # Running a cell again may replace a row, but two claims must not share a name.
-        earlier = self.claims.get(claim.id, claim)
-        if (earlier.where, earlier.what) != (claim.where, claim.what) or (
-            claim.kind != "equation" and earlier.published != claim.published
-        ):
+        if claim.id in self.claims and not _same_subject(self.claims[claim.id], claim):
             raise ValueError(
                 f"{claim.id} already names another claim. Rename it, or start a new Ledger."
             )
@@ -282,26 +275,20 @@ class Ledger:
         return {LEDGER_MIME: about | {"claims": [asdict(claim) for claim in self.claims.values()]}}
 
 
-def _matrix(formulas: Any) -> sp.Matrix:
-    rows = formulas.tolist() if isinstance(formulas, sp.MatrixBase) else formulas
-    rows = rows if isinstance(rows, list | tuple) else [rows]
-    rows = [row if isinstance(row, list | tuple) else [row] for row in rows]
-    return sp.Matrix([[parse(entry) for entry in row] for row in rows])
+def _readings(as_printed: Any, corrected: Any, calibrated: Any) -> dict[str, Any]:
+    """The readings that were given, by the verdict that each would earn, the best first."""
+    readings = {"reproduced": as_printed, "corrected": corrected, "calibrated": calibrated}
+    return {verdict: reading for verdict, reading in readings.items() if reading is not None}
 
 
-def _difference(printed: sp.Matrix, derived: sp.Matrix) -> sp.Matrix:
-    if printed.shape != derived.shape:
-        raise ValueError(f"Cannot compare a {printed.shape} array with a {derived.shape} one.")
-
-    def reduced(gap: sp.Expr) -> sp.Expr:
-        gap = sp.factor(gap.replace(lambda e: isinstance(e, sp.Min | sp.Max), _canonical))
-        return gap if gap.is_rational_function() else sp.simplify(gap)
-
-    result = within_budget(lambda: (printed - derived).applyfunc(reduced), calls=10_000_000)
-    if result is None:
-        raise ValueError("These formulas are too large to compare. Compare them part by part.")
-    return result
+def _first_to_pass(readings: Mapping[str, Any], passes: Callable[[Any], bool]) -> str:
+    for verdict, reading in readings.items():
+        if passes(reading):
+            return verdict
+    return "not reproduced"
 
 
-def _canonical(extreme: sp.Expr) -> sp.Expr:
-    return extreme.func(*map(sp.factor, extreme.args))
+def _same_subject(earlier: Claim, later: Claim) -> bool:
+    """An equation may be retyped. A number or a statement that changes is another claim."""
+    same_place = (earlier.where, earlier.what) == (later.where, later.what)
+    return same_place and (later.kind == "equation" or earlier.published == later.published)

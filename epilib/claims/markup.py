@@ -43,25 +43,38 @@ def _formula(label: str, latex: str) -> str:
 
 def _row(claim: Mapping[str, str]) -> str:
     headline = claim["published"] if claim["kind"] == "statement" else claim["what"]
-    where = claim["where"][:1].upper() + claim["where"][1:]
-    link = (
-        f' <a href="{escape(claim["url"])}">{escape(claim["paper"])}</a>' if "url" in claim else ""
-    )
-    parts = [f"<div>{badge(claim['verdict'])}{link} <b>{_text(where)}</b> {_text(headline)}</div>"]
-    labels = {"published": "Published", "computed": "Computed", "deviation": "Deviation"}
-    if claim["published_latex"]:
-        labels = {"published": "Printed", "computed": "Derived", "deviation": "Printed − derived"}
-        if claim["deviation"] == "0":
-            labels = {"published": "Printed, and equal to the derived form:"}
-        parts += [_formula(label, claim[f"{field}_latex"]) for field, label in labels.items()]
-    else:
-        labels |= {"as_printed": "As printed", "tolerance": "Tolerance"}
-        shown = [field for field in labels if claim[field] and claim[field] != headline]
-        parts.append(" · ".join(f"<i>{labels[field]}</i> {_text(claim[field])}" for field in shown))
-    if claim["note"]:
-        parts.append(f'<div style="opacity:.85">{_text(claim["note"])}</div>')
+    heading = _heading(claim, headline)
+    details = _formulas(claim) if claim["published_latex"] else _values(claim, headline)
+    note = f'<div style="opacity:.85">{_text(claim["note"])}</div>' if claim["note"] else ""
     return (
         f'<div class="claim" id="{anchor(claim["id"])}" data-paper="{escape(claim["paper"])}" '
         f'data-verdict="{claim["verdict"]}" style="border-top:1px solid #8886;padding:.5em 0">'
-        f"{''.join(parts)}</div>\n"
+        f"{heading}{details}{note}</div>\n"
+    )
+
+
+def _heading(claim: Mapping[str, str], headline: str) -> str:
+    where = claim["where"][:1].upper() + claim["where"][1:]
+    link = ""
+    if "url" in claim:  # on the page of all claims
+        link = f' <a href="{escape(claim["url"])}">{escape(claim["paper"])}</a>'
+    return f"<div>{badge(claim['verdict'])}{link} <b>{_text(where)}</b> {_text(headline)}</div>"
+
+
+def _formulas(claim: Mapping[str, str]) -> str:
+    if claim["deviation"] == "0":
+        return _formula("Printed, and equal to the derived form:", claim["published_latex"])
+    return (
+        _formula("Printed", claim["published_latex"])
+        + _formula("Derived", claim["computed_latex"])
+        + _formula("Printed − derived", claim["deviation_latex"])
+    )
+
+
+def _values(claim: Mapping[str, str], headline: str) -> str:
+    fields = ["published", "computed", "deviation", "as_printed", "tolerance"]
+    return " · ".join(
+        f"<i>{field.replace('_', ' ').capitalize()}</i> {_text(claim[field])}"
+        for field in fields
+        if claim[field] and claim[field] != headline
     )

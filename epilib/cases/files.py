@@ -1,32 +1,37 @@
-"""From a text file or a workbook to rows of trimmed cells, numbered as an editor shows them."""
+"""From a file to rows of tidy cells: find its kind, its encoding and its delimiter."""
 
 import codecs
 import csv
 import io
 import re
-import unicodedata
-import zipfile
 from collections.abc import Callable
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
-from .cells import Cell, is_date, is_number
+from .cells import MAX_BYTES, MAX_CELLS, TOO_LARGE, Rows, is_number, tidy
+from .dates import is_date
+from .workbook import read_workbook
 
-Rows = dict[int, list[Cell]]
 Source = str | PathLike[str] | IO[Any]
 
-MAX_BYTES, MAX_CELLS = 10_000_000, 1_000_000
-_TOO_LARGE = "The file is over the limit of 10 MB or a million cells. Use pandas to cut it down."
-_MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
+# The first bytes of a file say what kind it is.
+_XLSX = b"PK\x03\x04"
+_XLS_PDF_OR_GZIP = (b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b")
+_BYTE_ORDER_MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_PLAIN = {0x2212: "-", 0xFEFF: "", 0x200B: "", 0x200E: "", 0x200F: "", 0x1A: ""}
+_ZEROS_IN_UTF16 = 1 / 8  # of its bytes, at least: every digit has one, and other text has none
+# Windows's code pages for Europe and the Middle East, then for Thailand and East Asia.
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+
+_DELIMITERS = "\t;|,"  # the comma is also a decimal mark, so it comes last and loses a tie
+_SAMPLE_CHARACTERS, _SAMPLE_ROWS = 50_000, 200  # on which each delimiter is tried
 
 
 def read_rows(
@@ -38,119 +43,92 @@ def read_rows(
             return read_rows(file, encoding, sheet, warn)
     data = source.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
-        raise ValueError(_TOO_LARGE)
+        raise ValueError(TOO_LARGE)
     if isinstance(data, bytes):
-        if data.startswith(b"PK\x03\x04"):
-            return _workbook(data, sheet), ""
-        if data.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b")):
+        if data.startswith(_XLSX):
+            return read_workbook(data, sheet), ""
+        if data.startswith(_XLS_PDF_OR_GZIP):
             raise ValueError("This is an old .xls, a PDF or an archive. Save it as .xlsx or CSV.")
-        data = _decode(data, encoding, warn)
+        data = _decode(data, encoding or _evident_encoding(data), warn)
     if sheet is not None:
         raise ValueError("This is a text file, which has no sheets. Leave sheet= out.")
-
-    def score(delimiter: str) -> int:
-        sample = _split(data[:50_000], delimiter, strict=False).values()
-        return sum(
-            len(cells) > 1 and any(is_number(c) or is_date(c) for c in cells)
-            for cells in islice(sample, 200)
-        )
-
-    # The comma is also a decimal mark, so it loses a tie. Spaces are a last resort.
-    delimiter = max("\t;|,", key=score)
-    delimiter = delimiter if score(delimiter) else " "
+    delimiter = _delimiter(data)
     return _split(data, delimiter, strict=True), delimiter
 
 
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if data.count(0) > _ZEROS_IN_UTF16 * len(data):
+        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return None
+
+
 def _decode(data: bytes, encoding: str | None, warn: Callable[[str], None]) -> str:
-    name = encoding or next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if not name and data.count(0) > len(data) / 8:
-        name = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    """The text in the given `encoding`; or else in UTF-8; or else in a guessed code page."""
     try:
-        return data.decode(name or "utf-8")
+        return data.decode(encoding or "utf-8")
     except LookupError:
-        raise ValueError(f"Unknown encoding {name!r}. Try encoding='cp1252'.") from None
+        raise ValueError(f"Unknown encoding {encoding!r}. Try encoding='cp1252'.") from None
     except UnicodeDecodeError as error:
         row = data.count(b"\n", 0, error.start) + 1
-    if name:
-        raise ValueError(f"Row {row} is not {name} text. Pass another encoding=.")
-    from charset_normalizer import from_bytes
-
-    # A few accented names are too little to tell code pages apart, so favour the commonest
-    # unless there are whole words of another script.
-    best = None
-    if re.search(rb"[\x80-\xff]{4}", data):
-        pages = [f"cp{n}" for n in (*range(1250, 1259), 874, 932, 936, 949, 950)]
-        best = from_bytes(data, cp_isolation=pages).best()
-    name = best.encoding if best else "cp1252"
-    text = data.decode(name, errors="replace")
+    if encoding:
+        raise ValueError(f"Row {row} is not {encoding} text. Pass another encoding=.")
+    guess = _guess_code_page(data)
+    text = data.decode(guess, errors="replace")
     if word := re.search(r"\w{0,20}[^\x00-\x7f\xa0]\w{0,20}", text):
-        warn(f"Row {row} is not UTF-8. As {name} it has {word[0]!r}; if wrong, pass encoding=.")
+        warn(f"Row {row} is not UTF-8. As {guess} it has {word[0]!r}; if wrong, pass encoding=.")
     return text
 
 
-def _tidy(cell: Any) -> Cell:
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
-        return float(cell)
-    text = "" if cell is None else str(cell)
-    text = " ".join(unicodedata.normalize("NFC", text).translate(_PLAIN).split())
-    return re.sub(r"""^="(.*)"$|^'(?=\d)""", r"\1", text)  # how spreadsheets force text
+def _guess_code_page(data: bytes) -> str:
+    from charset_normalizer import from_bytes  # slow to import, and few calls need it
+
+    # A few accented names are too little to tell code pages apart, so favour the commonest
+    # unless there are whole words of another script.
+    if re.search(rb"[\x80-\xff]{4}", data):
+        best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
+        if best:
+            return best.encoding
+    return "cp1252"
+
+
+def _delimiter(text: str) -> str:
+    """The one that gives most rows of several cells with a number or a date; or else a space."""
+
+    def rows_with_values(delimiter: str) -> int:
+        rows = _split(text[:_SAMPLE_CHARACTERS], delimiter, strict=False).values()
+        return sum(
+            len(cells) > 1 and any(is_number(cell) or is_date(cell) for cell in cells)
+            for cells in islice(rows, _SAMPLE_ROWS)
+        )
+
+    best = max(_DELIMITERS, key=rows_with_values)
+    return best if rows_with_values(best) > 0 else " "
 
 
 def _split(text: str, delimiter: str, strict: bool) -> Rows:
+    """The rows that are not blank. Unless `strict`, they end quietly at one that is broken."""
     lines = (line.strip(" \n") + "\n" for line in io.StringIO(text.lstrip("\ufeff"), newline=None))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows, row, size = {}, 1, 0
+    # A quote that is not closed swallows the rows after it into one cell.
+    swallowed_row = re.compile(rf"\n[^\n]*\d *{re.escape(delimiter)}[^\n]*(\n|\d$)")
+    rows: Rows = {}
+    row = 1
+    cell_count = 0
     try:
-        for cells in reader:
-            # An unclosed quote would swallow the rows after it.
-            swallowed = rf"\n[^\n]*\d *{re.escape(delimiter)}[^\n]*(\n|\d$)"
-            if strict and any("\n" in c and re.search(swallowed, c) for c in cells):
+        for raw_cells in reader:
+            if strict and any("\n" in cell and swallowed_row.search(cell) for cell in raw_cells):
                 raise csv.Error("a quotation mark is not closed")
-            if (size := size + len(cells)) > MAX_CELLS:
-                raise ValueError(_TOO_LARGE)
-            if any(tidy := [_tidy(cell) for cell in cells]):
-                rows[row] = tidy
-            row = reader.line_num + 1
+            cell_count += len(raw_cells)
+            if cell_count > MAX_CELLS:
+                raise ValueError(TOO_LARGE)
+            cells = [tidy(cell) for cell in raw_cells]
+            if any(cells):
+                rows[row] = cells
+            row = reader.line_num + 1  # a quoted cell may span several lines
     except csv.Error as error:
         if strict:
             raise ValueError(f"Row {row} cannot be read: {error}.") from None
     return rows
-
-
-def _workbook(data: bytes, sheet: str | int | None) -> Rows:
-    from openpyxl import load_workbook
-
-    try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if size <= 10 * MAX_BYTES:
-            values, formulas = (
-                load_workbook(io.BytesIO(data), read_only=True, data_only=d) for d in (True, False)
-            )
-    except Exception as error:  # a damaged workbook fails in many ways
-        raise ValueError(f"This is not a readable .xlsx ({error}). Save it as CSV.") from None
-    if size > 10 * MAX_BYTES:
-        raise ValueError(_TOO_LARGE)
-    names = [page.title for page in values.worksheets]
-    if sheet is not None and sheet not in [*names, *range(len(names))]:
-        raise ValueError(f"There is no sheet {sheet!r}. Pass sheet= one of {names}.")
-    found, size = {}, 0
-    for name in names if sheet is None else [names[sheet] if isinstance(sheet, int) else sheet]:
-        rows: Rows = {}
-        for book in (values, formulas):
-            book[name].reset_dimensions()  # some programs record too small a range
-        for row, pair in enumerate(zip(values[name].values, formulas[name].values, strict=True), 1):
-            if (size := size + len(pair[0])) > MAX_CELLS:
-                raise ValueError(_TOO_LARGE)
-            # A formula that was never calculated stays as text, so as not to pass for a blank.
-            cells = [_tidy(f if v is None and _blind(f) else v) for v, f in zip(*pair, strict=True)]
-            if any(cell != "" for cell in cells):
-                rows[row] = cells
-        if sheet is not None or sum(any(map(is_number, cells)) for cells in rows.values()) > 1:
-            found[name] = rows
-    if len(found) > 1:
-        raise ValueError(f"Several sheets hold numbers. Pass sheet= one of {[*found]}.")
-    return next(iter(found.values()), {})
-
-
-def _blind(formula: Any) -> bool:
-    return formula is not None and '""' not in str(formula)  # "" is a blank meant as one

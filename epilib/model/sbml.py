@@ -5,16 +5,27 @@ from typing import Any
 
 import sympy as sp
 
+from epilib.checks import require_known
+
+from .codegen import as_comparisons, floored
+from .flows import Flow
 from .model import Model
 
+_DAY = 86_400.0  # seconds
+_YEAR = 365.25 * _DAY
+_SECONDS_IN = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": _DAY, "week": 7 * _DAY}
+_SECONDS_IN |= {"month": _YEAR / 12, "year": _YEAR}
+
+# MathML's names, where they are not SymPy's in lower case.
 _OPERATORS = {"Add": "plus", "Mul": "times", "Pow": "power", "log": "ln"}
 _OPERATORS |= {"<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq"}
 
 
-def to_sbml(model: Model, *, name: str = "model") -> str:
+def to_sbml(model: Model, *, name: str = "model", time_unit: str = "day") -> str:
     """The model as SBML Level 3 Version 2 text. It needs the extra ``epilib[sbml]``.
 
-    Flows become reactions between species, and states given by ODEs get rate rules.
+    Flows become reactions between species, and states given by ODEs get rate rules. Species are
+    counted in items, not moles, so a stochastic simulator moves one person at a time.
     A name that SBML does not allow as an id, such as ``β``, is kept as the display name.
 
     Parameters
@@ -22,6 +33,9 @@ def to_sbml(model: Model, *, name: str = "model") -> str:
     model : Model
     name : str
         The model's display name.
+    time_unit : str
+        What the model's time is measured in: ``"second"``, ``"minute"``, ``"hour"``, ``"day"``,
+        ``"week"``, ``"month"`` or ``"year"``. It labels the file, and changes no number.
 
     Examples
     --------
@@ -32,61 +46,110 @@ def to_sbml(model: Model, *, name: str = "model") -> str:
         import libsbml
     except ImportError:
         raise ImportError("SBML export needs libSBML: pip install python-libsbml") from None
+    require_known([time_unit], _SECONDS_IN, "time_unit")
 
-    def add(element: Any, **attributes: Any) -> Any:
+    writer = _Writer(libsbml, model, name)
+    writer.add_units(time_unit)
+    writer.add_states()
+    writer.add_parameters()
+    for number, flow in enumerate(model.flows, start=1):
+        writer.add_reaction(number, flow)
+    return str(libsbml.writeSBMLToString(writer.document))
+
+
+class _Writer:
+    """Builds the SBML document of one model."""
+
+    def __init__(self, libsbml: Any, model: Model, name: str) -> None:
+        self.libsbml, self.model = libsbml, model
+        self.ids = _identifiers([*model.states, *model.parameters])
+        self.document = libsbml.SBMLDocument(3, 2)
+        self.sbml = self.set(self.document.createModel(), Name=name)
+
+    def add_units(self, time_unit: str) -> None:
+        definition = self.set(self.sbml.createUnitDefinition(), Id="time_unit", Name=time_unit)
+        second, multiplier = self.libsbml.UNIT_KIND_SECOND, _SECONDS_IN[time_unit]
+        self.set(definition.createUnit(), Kind=second, Exponent=1, Scale=0, Multiplier=multiplier)
+        self.set(self.sbml, TimeUnits="time_unit", VolumeUnits="dimensionless")
+        self.set(self.sbml, SubstanceUnits="item", ExtentUnits="item")
+
+    def add_states(self) -> None:
+        # SBML keeps every species in a vessel, which it calls a compartment.
+        vessel = _unused("population", self.ids)
+        self.set(
+            self.sbml.createCompartment(), Id=vessel, Size=1.0, SpatialDimensions=3, Constant=True
+        )
+        in_flows = {end for flow in self.model.flows for end in (flow.source, flow.target)}
+        for state, value in self.model.initial.items():
+            self.set(
+                self.sbml.createSpecies(),
+                Id=self.ids[state],
+                Name=state,
+                Compartment=vessel,
+                InitialAmount=value,
+                HasOnlySubstanceUnits=True,
+                BoundaryCondition=False,
+                Constant=False,
+            )
+            if state not in in_flows:
+                rate = self.math(self.model.odes[state])
+                self.set(self.sbml.createRateRule(), Variable=self.ids[state], Math=rate)
+
+    def add_parameters(self) -> None:
+        for name, value in self.model.parameters.items():
+            parameter = self.sbml.createParameter()
+            self.set(parameter, Id=self.ids[name], Name=name, Value=value, Constant=True)
+
+    def add_reaction(self, number: int, flow: Flow) -> None:
+        reaction = self.sbml.createReaction()
+        self.set(reaction, Id=_unused(f"flow_{number}", self.ids), Name=flow.name, Reversible=False)
+        for state in self.model.states:
+            species = self.ids[state]
+            if state == flow.source:
+                self.set(
+                    reaction.createReactant(), Species=species, Stoichiometry=1.0, Constant=True
+                )
+            elif state == flow.target:
+                self.set(
+                    reaction.createProduct(), Species=species, Stoichiometry=1.0, Constant=True
+                )
+            elif flow.rate.has(sp.Symbol(state)):
+                self.set(reaction.createModifier(), Species=species)
+        self.set(reaction.createKineticLaw(), Math=self.math(flow.rate))
+
+    def math(self, formula: sp.Expr) -> Any:
+        """The formula as our own solvers compute it, with a floor under fractional powers."""
+        content = _mathml(floored(formula, self.model.compartments), self.ids)
+        xml = f'<math xmlns="http://www.w3.org/1998/Math/MathML">{content}</math>'
+        return self.libsbml.readMathMLFromString(xml)
+
+    def set(self, element: Any, **attributes: Any) -> Any:
+        """Call the element's setter for each attribute. libSBML reports failure only by a code."""
         for attribute, value in attributes.items():
-            if getattr(element, f"set{attribute}")(value) != libsbml.LIBSBML_OPERATION_SUCCESS:
+            status = getattr(element, f"set{attribute}")(value)
+            if status != self.libsbml.LIBSBML_OPERATION_SUCCESS:
                 raise ValueError(f"libSBML refused {value!r} as {attribute}.")
         return element
 
-    def formula(expression: sp.Expr) -> Any:
-        xml = f'<math xmlns="http://www.w3.org/1998/Math/MathML">{_mathml(expression, ids)}</math>'
-        return libsbml.readMathMLFromString(xml)
 
-    ids = _identifiers([*model.states, *model.parameters])
-    document = libsbml.SBMLDocument(3, 2)
-    target = add(document.createModel(), Name=name)
-    place = _fresh("population", ids)
-    add(target.createCompartment(), Id=place, Size=1.0, SpatialDimensions=3, Constant=True)
-    for state, value in model.initial.items():
-        species = add(target.createSpecies(), Id=ids[state], Name=state, Compartment=place)
-        add(species, InitialAmount=value, HasOnlySubstanceUnits=True)
-        add(species, BoundaryCondition=False, Constant=False)
-        if not any(state in (flow.source, flow.target) for flow in model.flows):
-            add(target.createRateRule(), Variable=ids[state], Math=formula(model.odes[state]))
-    for parameter, value in model.parameters.items():
-        add(target.createParameter(), Id=ids[parameter], Name=parameter, Value=value, Constant=True)
-    for number, flow in enumerate(model.flows, 1):
-        reaction = add(target.createReaction(), Id=_fresh(f"flow_{number}", ids), Name=flow.name)
-        add(reaction, Reversible=False)
-        for state in model.states:
-            if state in (flow.source, flow.target):
-                end = (
-                    reaction.createReactant() if state == flow.source else reaction.createProduct()
-                )
-                add(end, Species=ids[state], Stoichiometry=1.0, Constant=True)
-            elif flow.rate.has(sp.Symbol(state)):
-                add(reaction.createModifier(), Species=ids[state])
-        add(reaction.createKineticLaw(), Math=formula(flow.rate))
-    return str(libsbml.writeSBMLToString(document))
+def _identifiers(names: list[str]) -> dict[str, str]:
+    """An SBML id for each name: itself, unless it is "time" or has letters beyond ASCII."""
+    ids = {name: name for name in names if name.isascii() and name != "time"}
+    for name in names:
+        if name not in ids:
+            spelled = re.sub(r"[^\x00-\x7f]", lambda letter: f"u{ord(letter[0]):04x}", name)
+            ids[name] = _unused(spelled + "_", ids)
+    return ids
 
 
-def _fresh(wanted: str, ids: dict[str, str]) -> str:
+def _unused(wanted: str, ids: dict[str, str]) -> str:
     while wanted in ids.values():
         wanted += "_"
     return wanted
 
 
-def _identifiers(names: list[str]) -> dict[str, str]:
-    ids = {name: name for name in names if name.isascii() and name != "time"}
-    for name in (name for name in names if name not in ids):
-        spelled = re.sub(r"[^\x00-\x7f]", lambda letter: f"u{ord(letter[0]):04x}", name)
-        ids[name] = _fresh(spelled + "_", ids)
-    return ids
-
-
 def _mathml(node: Any, ids: dict[str, str]) -> str:
-    # Written by hand because libSBML's formula parser takes names like `pi` and `inf` as its own.
+    # Written here because libSBML's formula parser takes names like `pi` and `inf` as its own.
     if node.is_Symbol and node.name == "t":
         return '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
     if node.is_Symbol:
@@ -94,12 +157,11 @@ def _mathml(node: Any, ids: dict[str, str]) -> str:
     if isinstance(node, sp.Expr) and node.is_number:
         return f"<cn>{float(node)!r}</cn>"
     if isinstance(node, sp.Heaviside | sp.ITE):
-        return _mathml(
-            node.to_nnf() if isinstance(node, sp.ITE) else node.rewrite(sp.Piecewise), ids
-        )
+        return _mathml(as_comparisons(node), ids)
     if isinstance(node, sp.Piecewise):
         pieces = [
-            f"<piece>{_mathml(v, ids)}{_mathml(test, ids)}</piece>" for v, test in node.args[:-1]
+            f"<piece>{_mathml(value, ids)}{_mathml(condition, ids)}</piece>"
+            for value, condition in node.args[:-1]
         ]
         otherwise = f"<otherwise>{_mathml(node.args[-1].expr, ids)}</otherwise>"
         return f"<piecewise>{''.join(pieces)}{otherwise}</piecewise>"

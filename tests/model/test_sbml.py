@@ -41,6 +41,7 @@ MODELS = {
     "nested": infection("S / 50 * (max(t, 5) * (t < 20) > 10)"),
     "functions": infection("S * sqrt(I) * exp(-t / 9) * log(2 + t) / 99 + S / 99 * cos(pi * t)^2"),
     "fractional power": infection("S * I^0.9 / 1500"),
+    "emptied by a root": ep.Model("I -> : 5 * I^0.5", {}, {"I": 100}),
     "tiny numbers": infection("1e-20 * big * S * I", big=5e16),
     "reserved parameters": infection(
         "pi * time * inf * avogadro * population * flow_1 * S * I / 1e5",
@@ -56,7 +57,7 @@ MODELS = {
 
 def check_consistency(text):
     document = libsbml.readSBMLFromString(text)
-    # A model has no units, which SBML allows but warns of.
+    # A model's parameters have no units, which SBML allows but warns of.
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_MODELING_PRACTICE, False)
     document.checkConsistency()
@@ -93,6 +94,32 @@ def test_any_names_give_a_consistent_file(names):
     source, target, rate = names
     model = ep.Model(f"{source} -> {target} : {rate} * {source}", {rate: 1}, {source: 1, target: 0})
     check_consistency(ep.to_sbml(model))
+
+
+@pytest.mark.parametrize(
+    ("options", "seconds"), [({}, 24 * 60 * 60), ({"time_unit": "year"}, 31_557_600)]
+)
+def test_people_are_items_and_time_has_its_unit(sir, options, seconds):
+    document = libsbml.readSBMLFromString(ep.to_sbml(sir, **options))
+    model = document.getModel()
+    for species in model.getListOfSpecies():
+        (unit,) = species.getDerivedUnitDefinition().getListOfUnits()
+        assert unit.isItem() and unit.getMultiplier() == 1
+    assert model.getExtentUnits() == "item"
+    (unit,) = model.getUnitDefinition(model.getTimeUnits()).getListOfUnits()
+    assert unit.isSecond() and unit.getMultiplier() == seconds
+
+
+def test_a_rate_rule_has_a_floor_under_a_root_too():
+    model = ep.Model.from_odes({"I": "-sqrt(I)"}, initial={"I": 100}, compartments=["I"])
+    runner = pytest.importorskip("roadrunner").RoadRunner(ep.to_sbml(model))
+    runner["I"] = -1e-9  # where a solver's error might leave it
+    assert runner.simulate(0, 1, 2, ["I"])[-1, 0] == pytest.approx(-1e-9)
+
+
+def test_an_unknown_unit_of_time_is_named(sir):
+    with pytest.raises(ValueError, match="time_unit 'days'. Did you mean 'day'"):
+        ep.to_sbml(sir, time_unit="days")
 
 
 def test_a_missing_extra_is_named(sir, monkeypatch):

@@ -32,11 +32,21 @@ def within_budget(algebra: Callable[[], T], *, calls: int = _DEFAULT_CALLS) -> T
         # SymPy's number theory has long loops that call nothing, so count its lines too.
         return count if "ntheory" in frame.f_code.co_filename else None
 
-    previous = sys.gettrace()
-    sys.settrace(count)
+    settrace, previous = _pythons_own_settrace(), sys.gettrace()
+    settrace(count)
     try:
         return algebra()
     except (_OverBudget, NotImplementedError, sp.PolynomialError):
         return None
     finally:
-        sys.settrace(previous)
+        settrace(previous)
+
+
+def _pythons_own_settrace() -> Callable[[Any], None]:
+    """JupyterLab's debugger, pydevd, replaces `sys.settrace` by a version that warns.
+
+    It fears that its own tracer will be lost. But ours is put in only briefly, and then we
+    restore the debugger's. So use the original, which the debugger keeps.
+    """
+    holder = getattr(sys.modules.get("pydevd_tracing"), "TracingFunctionHolder", None)
+    return getattr(holder, "_original_tracing", None) or sys.settrace

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import epilib as ep
-from epilib.model.budget import within_budget
 
 
 def check(r0, formula):
@@ -104,11 +103,6 @@ def test_a_disease_free_state_with_no_formula():
     r0 = ep.reproduction_number(ep.Model(text, {"b": 2}, {"S": 1, "I": 0}), ["I"])
     assert r0.value == pytest.approx(2 * brentq(lambda s: 5 * np.exp(-s) + np.cos(s) - s, 0, 5))
     assert r0.expression is None
-
-
-def test_algebra_that_would_not_end_is_given_up():
-    endless = sum(sp.symbols("x:12")) ** 40
-    assert within_budget(lambda: sp.expand(endless), calls=50_000) is None
 
 
 def test_odes_must_name_their_new_infections():

@@ -1,0 +1,48 @@
+import sys
+
+import pytest
+import sympy as sp
+from jupyter_client.manager import run_kernel
+
+from epilib.model.budget import within_budget
+
+HARD_TO_FACTOR = sp.nextprime(10**40) * sp.nextprime(10**45)
+ENDLESS = {
+    "algebra": lambda: sp.expand(sum(sp.symbols("x:12")) ** 40),
+    "number theory": lambda: sp.factorint(HARD_TO_FACTOR),
+}
+
+
+@pytest.mark.parametrize("work", ENDLESS)
+def test_work_that_would_not_end_is_given_up(work):
+    tracer = sys.gettrace()
+    assert within_budget(ENDLESS[work], calls=50_000) is None
+    assert within_budget(lambda: sp.factorint(12), calls=50_000) == {2: 2, 3: 1}
+    assert sys.gettrace() is tracer
+
+
+UNDER_THE_DEBUGGER = """
+import sys, sympy, epilib
+tracer = sys.gettrace()
+print(epilib.Model("I -> : I / 5", initial={"I": 9}).states)
+power = sum(sympy.symbols("x:5")) ** 9
+print(epilib.model.budget.within_budget(power.expand, calls=99))
+print(sys.gettrace() is tracer)
+"""
+
+
+def test_jupyters_debugger_has_nothing_to_warn_of():
+    printed = []
+
+    def collect(message):
+        printed.append(message["content"].get("text", ""))
+
+    with run_kernel(kernel_name="python3") as client:
+        # This is what the bug icon in JupyterLab sends.
+        for number, command in enumerate(["initialize", "attach"], start=1):
+            arguments = {"adapterID": "python3"} if command == "initialize" else {}
+            request = {"type": "request", "seq": number, "command": command, "arguments": arguments}
+            client.control_channel.send(client.session.msg("debug_request", request))
+            assert client.get_control_msg(timeout=120)["content"]["success"]
+        client.execute_interactive(UNDER_THE_DEBUGGER, output_hook=collect, timeout=120)
+    assert "".join(printed).split() == ["('I',)", "None", "True"]

@@ -18,6 +18,7 @@ launch_buttons:
   binderhub_url: "" # see "For lecturers"
 
 sphinx:
+  recursive_update: true # or html_theme_options below would discard launch_buttons
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
@@ -46,5 +47,4 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     nb_eval_name_regex: "."
     nb_execution_raise_on_error: true
-    nb_merge_streams: true
     suppress_warnings: [mystnb.unknown_mime_type] # a ledger's data, which the extension reads

@@ -16,11 +16,18 @@ from sphinx.application import Sphinx
 
 from .plain_notebook import plain_notebook
 
+PUBLISHED_BRANCH = "gh-pages"  # where Colab and Binder look for the built site
+
 # Only where epilib is missing, as on Colab: a reader's own checkout must not be replaced.
 _INSTALL = """import importlib.util
 
 if importlib.util.find_spec("epilib") is None:
     %pip install -q "epilib[book] @ git+https://github.com/{}\""""
+
+
+def notebook_path(docname: str) -> str:
+    """Where a page's notebook is, within the site."""
+    return f"notebooks/{Path(docname).name}.ipynb"
 
 
 def executed_notebook(env: Any, docname: str) -> nbformat.NotebookNode | None:
@@ -65,7 +72,7 @@ def add_notebooks(app: Sphinx, doctree: nodes.document) -> None:
     if (executed := executed_notebook(app.env, docname)) is None:
         return
     repository, name = app.config.github_repository, Path(docname).name
-    copies = {"Notebook": (f"notebooks/{name}.ipynb", True)}
+    copies = {"Notebook": (notebook_path(docname), True)}
     if any("{solution" in cell.source for cell in executed.cells):
         copies["Students' copy, without solutions"] = (f"notebooks/students/{name}.ipynb", False)
     links = []
@@ -80,7 +87,7 @@ def add_notebooks(app: Sphinx, doctree: nodes.document) -> None:
         _save(app, path, nbformat.writes(notebook))
         links.append(f'<a download href="{_to_root(docname)}{escape(path)}">{label}</a>')
     if repository:
-        address = f"github/{repository}/blob/gh-pages/notebooks/{name}.ipynb"
+        address = f"github/{repository}/blob/{PUBLISHED_BRANCH}/{notebook_path(docname)}"
         links.append(
             f'<a href="https://colab.research.google.com/{escape(address)}">Open in Colab</a>'
         )

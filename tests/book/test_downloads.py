@@ -3,12 +3,11 @@
 import csv
 import json
 import re
-import subprocess
-import sys
 
 import jupytext
 import nbformat
 import pytest
+import yaml
 from bs4 import BeautifulSoup
 from pypdf import PdfReader
 
@@ -107,20 +106,40 @@ def test_no_launch_button_shows_until_the_book_has_an_address(site):
         assert not html.select('.downloads a[href*="//"], .dropdown-launch-buttons')
 
 
-def test_naming_a_repository_switches_on_colab(tmp_path):
-    config = (ROOT / "_config.yml").read_text("utf-8")
-    config = re.sub(r"github_repository: .*", "github_repository: owner/name", config)
-    config = config.replace("tools.extension: .", f"tools.extension: {ROOT}")
-    (tmp_path / "book" / "_static").mkdir(parents=True)
-    (tmp_path / "book" / "references.bib").touch()
-    (tmp_path / "_config.yml").write_text(config, "utf-8")
-    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: book/page\n")
+def page_with(code):
     header = notebook_pages()[0].read_text("utf-8").partition("\n# ")[0]
-    (tmp_path / "book" / "page.md").write_text(header + "\n# Title\n\n```{code-cell}\n1\n```\n")
-    build = "from jupyter_book.cli.main import main; main()"
-    subprocess.run([sys.executable, "-c", build, "build", tmp_path], check=True)
+    return f"{header}\n# Title\n\n```{{code-cell}}\n{code}\n```\n"
 
-    site = tmp_path / "_build" / "html"
+
+def test_lines_printed_at_different_times_appear_once_each(build_book):
+    code = "import time\nfor n in range(3):\n    print(n * 11, flush=True)\n    time.sleep(0.3)"
+    site = build_book({"page": page_with(code)})
+    outputs = nbformat.read(site / "notebooks" / "page.ipynb", as_version=4).cells[1].outputs
+    assert [output.text for output in outputs] == ["0\n11\n22\n"]
+    html = BeautifulSoup((site / "book" / "page.html").read_bytes(), "html.parser")
+    assert [block.text.split() for block in html.select(".output.stream")] == [["0", "11", "22"]]
+
+
+def test_the_lecturers_recipe_gives_a_binder_link_to_a_notebook(build_book):
+    guide = (ROOT / "book" / "lecturers.md").read_text("utf-8")
+    recipe = yaml.safe_load(re.search(r"(?s)\*\*Binder.*?```yaml\n(.*?)```", guide)[1])
+    site = build_book({"page": page_with("6 * 7")}, recipe)
+
+    html = BeautifulSoup((site / "book" / "page.html").read_bytes(), "html.parser")
+    (link,) = [a["href"] for a in html.select('a[href*="mybinder"]')]
+    server, _, path = link.partition("?urlpath=lab/tree/")
+    assert server == "https://mybinder.org/v2/gh/owner/name/gh-pages"
+    # The branch gh-pages holds the site, so this is the file that Binder opens.
+    assert path.endswith(".ipynb")
+    assert code(nbformat.read(site / path, as_version=4)) == ["6 * 7"]
+    installed = (site / "binder" / "requirements.txt").read_text("utf-8").splitlines()
+    assert "epilib[book,sbml] @ git+https://github.com/owner/name@main" in installed
+    assert re.fullmatch(r"python-3\.\d+\n", (site / "binder" / "runtime.txt").read_text("utf-8"))
+
+
+def test_naming_a_repository_switches_on_colab(build_book):
+    settings = {"sphinx": {"config": {"github_repository": "owner/name"}}}
+    site = build_book({"page": page_with("1")}, settings)
     link = "https://colab.research.google.com/github/owner/name/blob/gh-pages/notebooks/page.ipynb"
     assert f'href="{link}"' in (site / "book" / "page.html").read_text("utf-8")
     first = nbformat.read(site / "notebooks" / "page.ipynb", as_version=4).cells[1].source

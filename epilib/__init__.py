@@ -1,4 +1,7 @@
-"""Write an epidemic model once, and derive everything else from it."""
+"""Write an epidemic model once, and derive everything else from it.
+
+Each method that the book teaches has a folder, whose ``__init__.py`` says what to read first.
+"""
 
 from importlib import import_module
 from typing import Any

@@ -8,18 +8,37 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from tqdm import tqdm
 
+_USUAL_ORDER = "SVEIQRBPW"  # of compartments in a product, so that it reads S I and not I S
+_DECIMAL_DIGITS = 12  # shown of a number that was typed as a decimal
+_LONGEST_DECIMAL = 20  # places; a fraction that needs more is shown as a fraction
+_SECONDS_BEFORE_BAR = 3
+
 
 def latex(expression: sp.Basic) -> str:
     """LaTeX with parameters before states, and a comparison as an indicator in brackets."""
     # SymPy sorts by name, so stand-in names set the order: Greek, lower case, then capitals.
-    stand_ins = {s: sp.Symbol(f"{_rank(s.name):02}{s.name}") for s in expression.atoms(sp.Symbol)}
-    names = {new: sp.latex(old) for old, new in stand_ins.items()}
+    stand_ins = {
+        symbol: sp.Symbol(f"{_rank(symbol.name):02}{symbol.name}")
+        for symbol in expression.atoms(sp.Symbol)
+    }
+    names = {stand_in: sp.latex(symbol) for symbol, stand_in in stand_ins.items()}
     return str(_Printer({"symbol_names": names}).doprint(expression.xreplace(stand_ins)))
 
 
 def _rank(name: str) -> int:
     stem = name.partition("_")[0].rstrip("0123456789")
-    return 0 if len(stem) != 1 else 3 + "SVEIQRBPW".find(stem) if stem.isupper() else 1
+    if len(stem) != 1:  # a word, which is usually a Greek letter's name
+        return 0
+    if not stem.isupper():
+        return 1
+    if stem not in _USUAL_ORDER:
+        return 2
+    return 3 + _USUAL_ORDER.index(stem)
+
+
+def _looks_decimal(number: sp.Number) -> bool:
+    """Formulas hold 0.15 as 3/20. Simple fractions such as 1/2 and 1/3 stay as they are."""
+    return bool(number.is_Rational and number.q >= 10 and 10**_LONGEST_DECIMAL % number.q == 0)
 
 
 class _Printer(LatexPrinter):
@@ -32,14 +51,14 @@ class _Printer(LatexPrinter):
         return not expr.is_Piecewise and bool(super()._needs_mul_brackets(expr, first, last))
 
     def _print_Rational(self, expr: sp.Rational) -> str:
-        if expr.q >= 10 and 10**20 % expr.q == 0:  # typed as a decimal
-            return str(self._print(sp.Float(expr, 12)))
+        if _looks_decimal(expr):
+            return str(self._print(sp.Float(expr, _DECIMAL_DIGITS)))
         return str(super()._print_Rational(expr))
 
     def _print_Mul(self, expr: sp.Mul) -> str:
         number, rest = expr.as_coeff_Mul()
-        if number.is_Rational and number.q >= 10 and 10**20 % number.q == 0:
-            expr = sp.Float(number, 12) * rest
+        if _looks_decimal(number):
+            expr = sp.Float(number, _DECIMAL_DIGITS) * rest
         return str(super()._print_Mul(expr))
 
 
@@ -63,6 +82,6 @@ class Summarised:
 
 
 def progress(total: int | None, unit: str) -> tqdm:
-    """A bar that appears after three seconds of work, unless EPILIB_QUIET is set."""
+    """A bar that appears after a few seconds of work, unless EPILIB_QUIET is set."""
     quiet = bool(os.environ.get("EPILIB_QUIET"))
-    return tqdm(total=total, unit=f" {unit}", delay=3, leave=False, disable=quiet)
+    return tqdm(total=total, unit=f" {unit}", delay=_SECONDS_BEFORE_BAR, leave=False, disable=quiet)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -24,7 +24,8 @@ __all__ = ["colour", "compare", "panels", "slider", "use_style"]
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = {"S": "#0072B2", "E": "#E69F00", "I": "#D55E00", "R": "#009E73", "Q": "#56B4E9"}
-_COLOURS |= dict.fromkeys("BPWA", "#CC79A7")
+_COLOURS |= dict.fromkeys("BPWA", "#CC79A7")  # what lives in water: bacteria, or larvae
+_OTHER_COLOUR = "#444444"
 # By the ticks' unit, from years to seconds. Matplotlib's own would label a day as a bare "15".
 _DAY = "%d %b"
 _DATE_FORMATS: dict[str, Any] = {
@@ -33,6 +34,12 @@ _DATE_FORMATS: dict[str, Any] = {
     "offset_formats": ["", "%Y", "%Y", "%Y", "%Y", "%Y"],
 }
 _DASHES = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1))]
+
+# In inches: the width of book.mplstyle, the height of a row of panels, and room for their labels.
+_WIDTH, _ROW_HEIGHT, _LABELS_HEIGHT = 6.4, 2, 1.3
+# In characters: how much of a legend fits on one line, and how much a sample of a line takes.
+_LEGEND_WIDTH, _LEGEND_SAMPLE = 75, 8
+_SLIDER_DPI = 110  # a little below the book's, since a page holds every picture of a slider
 
 
 def use_style() -> None:
@@ -49,8 +56,8 @@ def colour(state: str) -> str:
     >>> ep.plots.colour("S") == ep.plots.colour("S_h")
     True
     """
-    letter = state[:1] if len(state) == 1 or not state[1:2].isalpha() else ""
-    return _COLOURS.get("" if "->" in state else letter, "#444444")
+    is_word_or_flow = state[1:2].isalpha() or "->" in state
+    return _OTHER_COLOUR if is_word_or_flow else _COLOURS.get(state[:1], _OTHER_COLOUR)
 
 
 def panels(labels: Sequence[str], *, columns: int = 2, xlabel: str = "Day") -> list[Axes]:
@@ -60,7 +67,8 @@ def panels(labels: Sequence[str], *, columns: int = 2, xlabel: str = "Day") -> l
     """
     columns = min(columns, len(labels))
     rows = math.ceil(len(labels) / columns)
-    figure = plt.figure(figsize=(6.4, 1.3 + 2 * rows), layout="constrained")
+    figure = plt.figure(figsize=(_WIDTH, _LABELS_HEIGHT + _ROW_HEIGHT * rows), layout="constrained")
+    # Each panel's first and last cell. The last panel stretches over any cells left empty.
     cells = [(i, i) for i in range(1, len(labels))] + [(len(labels), rows * columns)]
     return [
         figure.add_subplot(rows, columns, cell, ylabel=label, xlabel=xlabel)
@@ -87,7 +95,7 @@ def compare(
     >>> runs = {"slow": ep.simulate(sir.with_values(beta=0.3), range(99))}
     >>> axes = ep.plots.compare(runs, {"S": "S (people)", "I": "I (people)"})
     """
-    axes = panels([*labels.values()], columns=columns)
+    axes = panels(list(labels.values()), columns=columns)
     key = []
     for (name, run), dashes in zip(runs.items(), itertools.cycle(_DASHES)):
         key.append(plt.Line2D([], [], color="0.25", ls=dashes, label=name))
@@ -95,17 +103,17 @@ def compare(
             if column in run:
                 ax.plot(run.index, run[column], color=colour(column), ls=dashes, lw=1.8)
     if len(runs) > 1:
-        abreast = len(key) if sum(len(name) + 8 for name in runs) < 75 else 2
+        width = sum(len(name) + _LEGEND_SAMPLE for name in runs)
+        abreast = len(key) if width < _LEGEND_WIDTH else 2
         axes[0].figure.legend(handles=key, loc="outside upper center", ncols=abreast)
     return axes
 
 
 def math_label(name: str) -> str:
-    return (
-        f"${latex(sp.Symbol(name))}$"
-        if name.isidentifier() and name.isascii()
-        else name.replace("$", r"\$")
-    )
+    """A name as mathematics, or as plain text if it is not one that Matplotlib can set."""
+    if name.isidentifier() and name.isascii():
+        return f"${latex(sp.Symbol(name))}$"
+    return name.replace("$", r"\$")
 
 
 def detached_figure() -> Figure:
@@ -115,27 +123,42 @@ def detached_figure() -> Figure:
     return figure
 
 
-def branches(table: pd.DataFrame, parameter: str, state: str, ax: Axes | None) -> Axes:
-    """Join each equilibrium to the nearest of like stability at the next parameter value."""
-    ax = ax or panels([math_label(state)], xlabel=math_label(parameter))[0]
-    lines: list[tuple[bool, list[tuple[float, float]]]] = []
-    growing: list[int] = []
+class _Branch(NamedTuple):
+    stable: bool
+    values: list[float]  # of the parameter
+    sizes: list[float]  # of the state
+
+
+def _join_into_branches(table: pd.DataFrame, parameter: str, state: str) -> list[_Branch]:
+    """Join each equilibrium to the nearest like one at the parameter's previous value."""
+    found: list[_Branch] = []
+    continued: list[_Branch] = []
     for value, group in table.groupby(parameter):
-        before, growing = growing, []
-        for y, stable in zip(group[state], group["stable"], strict=True):
-            alike = [
-                i for i in before if lines[i][0] == stable and (lines[i][1][-1][1] == 0) == (y == 0)
-            ]
-            gaps = [abs(lines[i][1][-1][1] - y) for i in alike]
-            if alike:
-                growing.append(before.pop(before.index(alike[int(np.argmin(gaps))])))
+        loose_ends, continued = continued, []
+        for size, stable in zip(group[state], group["stable"], strict=True):
+            # A branch keeps its stability, and is either zero throughout or nowhere.
+            gaps = {
+                i: abs(branch.sizes[-1] - size)
+                for i, branch in enumerate(loose_ends)
+                if branch.stable == stable and (branch.sizes[-1] == 0) == (size == 0)
+            }
+            if gaps:
+                branch = loose_ends.pop(min(gaps, key=gaps.__getitem__))
             else:
-                growing.append(len(lines))
-                lines.append((stable, []))
-            lines[growing[-1]][1].append((value, y))
-    for stable, points in lines:
-        marker = "." if len(points) == 1 else ""
-        ax.plot(*np.transpose(points), "-" if stable else "--", marker=marker, color=colour(state))
+                branch = _Branch(stable, [], [])
+                found.append(branch)
+            branch.values.append(value)
+            branch.sizes.append(size)
+            continued.append(branch)
+    return found
+
+
+def branches(table: pd.DataFrame, parameter: str, state: str, ax: Axes | None) -> Axes:
+    """A bifurcation diagram: solid lines where the equilibria are stable, dashed where not."""
+    ax = ax or panels([math_label(state)], xlabel=math_label(parameter))[0]
+    for stable, values, sizes in _join_into_branches(table, parameter, state):
+        marker = "." if len(values) == 1 else ""
+        ax.plot(values, sizes, "-" if stable else "--", marker=marker, color=colour(state))
     key = [plt.Line2D([], [], color=colour(state), ls=dashes) for dashes in ("-", "--")]
     ax.legend(key, ["stable", "unstable"])
     return ax
@@ -146,7 +169,7 @@ def bands(
 ) -> list[Axes]:
     """For each column: a line, a band between two `edges`, and the observed points."""
     dated = isinstance(line.index, pd.DatetimeIndex)
-    axes = panels([*map(math_label, columns)], xlabel="Date" if dated else "Time")
+    axes = panels([math_label(name) for name in columns], xlabel="Date" if dated else "Time")
     for ax, name in zip(axes, columns, strict=True):
         if edges:
             low, high = (edge[name] for edge in edges)
@@ -155,7 +178,8 @@ def bands(
             ax.plot(points[name], ".", color="black", ms=4)
         ax.plot(line[name], color=colour(name), lw=1.5)
         if dated:
-            ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+            locator = AutoDateLocator(minticks=3, maxticks=7)
+            ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, **_DATE_FORMATS))
     return axes
 
@@ -163,7 +187,8 @@ def bands(
 class Slider:
     """Pictures drawn beforehand, of which the reader's sliders choose one."""
 
-    # An attribute and not a script element, so it runs wherever the HTML is pasted.
+    # An attribute and not a script element, so it runs wherever the HTML is pasted. It reads the
+    # sliders as the digits of one number n, writes out each one's value, and shows picture n.
     _SHOW = (
         "let n=0,f=this.querySelectorAll('img');"
         "for(const s of this.querySelectorAll('input')){n=n*(+s.max+1)+ +s.value;"
@@ -213,9 +238,10 @@ def slider(draw: Callable[..., Any], values: Mapping[str, Iterable[float]], *, a
     >>> ep.plots.slider(draw, {"beta": [0.3, 0.5]}, alt="An epidemic for each beta")
     Slider over beta
     """
-    axes, pictures = {name: list(options) for name, options in values.items()}, []
+    axes = {name: list(options) for name, options in values.items()}
     if not axes or not all(axes.values()):
         raise ValueError("A slider needs at least one value.")
+    pictures = []
     places: list[Any] = []
     for setting in itertools.product(*axes.values()):
         draw(*setting)
@@ -225,10 +251,10 @@ def slider(draw: Callable[..., Any], values: Mapping[str, Iterable[float]], *, a
             for ax, place in zip(figure.axes, places, strict=True):
                 ax.set_position(place)
         plt.close(figure)
-        figure.set_dpi(110)
-        FigureCanvasAgg(figure).print_png(buffer := io.BytesIO())  # savefig would draw it twice
+        figure.set_dpi(_SLIDER_DPI)
+        buffer = io.BytesIO()
+        FigureCanvasAgg(figure).print_png(buffer)  # savefig would draw it twice
         places = [ax.get_position() for ax in figure.axes]
         pictures.append(base64.b64encode(buffer.getvalue()).decode())
-    return Slider(
-        {name: [f"{v:,.10g}" for v in options] for name, options in axes.items()}, pictures, alt
-    )
+    labels = {name: [f"{value:,.10g}" for value in options] for name, options in axes.items()}
+    return Slider(labels, pictures, alt)

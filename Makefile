@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: book test lint snapshots lab pdf bench lock clean
+.PHONY: book test test-oldest lint snapshots lab pdf bench lock clean
 
 book: $(READY) ## Execute every page and write _build/html
 	rm -rf _build/html _build/jupyter_execute
@@ -11,10 +11,16 @@ book: $(READY) ## Execute every page and write _build/html
 test: $(READY) ## Unit tests, doctests and nbval; the built book too, if it is up to date
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope -rs
 
+test-oldest: .venv-oldest/ready ## The doctests and every chapter, on the oldest versions allowed
+	.venv-oldest/bin/pytest epilib
+	OMP_NUM_THREADS=1 EPILIB_QUIET=1 .venv-oldest/bin/pytest --noconftest \
+		-n auto --maxprocesses 4 --dist loadscope tests/snapshots
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 snapshots: $(READY) ## Refresh the notebooks that nbval runs; PAGES=book/x.md for only some
 	$(BIN)/python -m tools.snapshots $(PAGES)
@@ -28,9 +34,12 @@ pdf: $(READY) _build/html/claims.json ## Print the book to _build/book.pdf
 bench: .venv-bench/ready ## Time epilib against its peers and rewrite benchmarks/results.md
 	.venv-bench/bin/python -m benchmarks
 
-lock: ## Pin requirements.txt again, for every platform (needs uv)
+lock: ## Pin both lists of requirements again, for every platform (needs uv)
 	uv pip compile --quiet --universal --python-version 3.11 --no-annotate --all-extras \
 		--custom-compile-command "make lock" pyproject.toml requirements.in -o requirements.txt
+	uv pip compile --quiet --universal --python-version 3.11 --no-annotate --all-extras \
+		--resolution lowest-direct --custom-compile-command "make lock" \
+		pyproject.toml requirements-oldest.in -o requirements-oldest.txt
 
 clean:
 	rm -rf _build
@@ -43,6 +52,13 @@ $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+.venv-oldest/ready: requirements-oldest.txt pyproject.toml
+	$(PYTHON) -c "import sys; sys.exit(sys.version_info[:2] != (3, 11) and 'The oldest versions need Python 3.11: try make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet -r requirements-oldest.txt
+	.venv-oldest/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
 .venv-bench/ready: benchmarks/requirements.txt pyproject.toml

@@ -8,10 +8,13 @@ import site
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 import epilib as ep
 from tools.pages import ROOT
@@ -85,3 +88,23 @@ def test_importing_loads_neither_matplotlib_nor_the_extras():
 def test_every_public_name_has_an_example(module):
     docs = {name: inspect.getdoc(getattr(module, name)) or "" for name in module.__all__}
     assert [name for name, doc in docs.items() if ">>> " not in doc] == []
+
+
+def test_the_oldest_environment_has_every_lower_bound():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    pins = dict(re.findall(r"(?m)^([\w-]+)==(\S+)", (ROOT / "requirements-oldest.txt").read_text()))
+    for group in [project["dependencies"], *project["optional-dependencies"].values()]:
+        for requirement in map(Requirement, group):
+            (lowest,) = [rule.version for rule in requirement.specifier if rule.operator == ">="]
+            assert Version(pins[requirement.name]) == Version(lowest), "Run `make lock`."
+
+
+def test_each_folder_says_what_to_read_and_has_its_tests():
+    folders = [path.parent for path in (ROOT / "epilib").glob("*/__init__.py")]
+    assert folders
+    for folder in folders:
+        named = re.findall(r"[\w/-]+\.(?:py|md)", getattr(ep, folder.name).__doc__)
+        assert {Path(name).suffix for name in named} == {".py", ".md"}, folder.name
+        for name in named:
+            assert (folder / name).exists() or (ROOT / name).exists(), name
+        assert any((ROOT / "tests" / folder.name).glob("test_*.py")), folder.name

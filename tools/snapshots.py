@@ -10,6 +10,7 @@ import jupytext
 import matplotlib.font_manager  # noqa: F401  Builds the font cache, which a cell would announce.
 import nbformat
 from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
 
 from .pages import EVAL_ROLE, ROOT, notebook_pages
 
@@ -80,4 +81,8 @@ def faults(pages: list[Path], folder: Path = FOLDER) -> list[str]:
 
 if __name__ == "__main__":
     for source in [*map(Path, sys.argv[1:])] or notebook_pages():
-        print("wrote", write(source).relative_to(ROOT))
+        try:
+            print("wrote", write(source).relative_to(ROOT))
+        except CellExecutionError as error:  # our own traceback would only bury the cell's
+            is_claim = error.ename == "ClaimError"
+            sys.exit(f"{source.name}: {error.evalue if is_claim else error}")

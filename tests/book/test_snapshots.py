@@ -14,6 +14,11 @@ HEADER = (ROOT / "book" / "cholera-stability.md").read_text("utf-8").partition("
 PAGE = HEADER + "```{code-cell}\nanswer = 6 * 7\n```\nIt is {eval}`answer`.\n"
 
 
+def nbval(path, cwd):
+    command = [sys.executable, "-m", "pytest", "-c", ROOT / "pyproject.toml", "--noconftest", path]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True).stdout
+
+
 def test_every_page_has_a_fresh_snapshot():
     assert snapshots.faults(notebook_pages()) == [], "Run `make snapshots` and read the diff."
 
@@ -31,11 +36,8 @@ def test_each_way_of_testing_nothing_is_caught(tmp_path):
     assert snapshots.faults([], tmp_path) == ["page.ipynb has no page"]
 
     path.write_text(path.read_text().replace('"42', '"43'))
-    command = [sys.executable, "-m", "pytest", "-c", ROOT / "pyproject.toml", "--noconftest", path]
-    assert (
-        "1 failed, 1 passed"
-        in subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
-    )
+    report = nbval(path, cwd=ROOT)
+    assert "1 failed, 1 passed" in report and "\n-43\n+42\n" in report
 
     notebook = nbformat.read(path, as_version=4)
     notebook.cells[1].metadata["tags"] = ["nbval-ignore-output"]
@@ -46,6 +48,22 @@ def test_each_way_of_testing_nothing_is_caught(tmp_path):
     assert snapshots.faults([page], tmp_path) == ["page.ipynb was never executed"]
     page.write_text(PAGE.replace("6 * 7", "6 * 8"))
     assert snapshots.faults([page], tmp_path) == ["page.ipynb is stale"]
+
+
+def test_nbval_ignores_a_sliders_pictures_from_any_folder(tmp_path):
+    page = tmp_path / "page.md"
+    picture = "from IPython.display import HTML\nHTML('<img src=\"data:image/png;base64,AAAA\">')"
+    page.write_text(f"{HEADER}```{{code-cell}}\n{picture}\n```\n")
+    assert "1 passed" in nbval(snapshots.write(page, tmp_path), cwd=ROOT / "tests")
+
+
+def test_a_changed_verdict_is_reported_once_and_briefly(tmp_path):
+    text = (snapshots.FOLDER / "template.ipynb").read_text("utf-8")
+    path = tmp_path / "template.ipynb"
+    path.write_text(text.replace(r"\"beta\": 1.5", r"\"beta\": 1.6"), "utf-8")
+    report = nbval(path, cwd=ROOT)
+    assert "ClaimError: template.r0 is 'not reproduced', but 'corrected' was expected" in report
+    assert "NameError" not in report and len(report.splitlines()) < 45
 
 
 def test_a_warning_is_not_recorded_as_a_result(tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import epilib as ep
+from epilib.old_paths import MOVED
 from tools.pages import ROOT
 
 from .record import NO_DEFAULT, interface, resolve
@@ -47,6 +48,18 @@ def test_a_name_keeps_its_path_its_arguments_and_its_members(path):
             assert today["members"][name] is None, f"{name} was a property."
         else:
             check_arguments(arguments, today["members"][name])
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_each_row_of_the_table_of_old_paths_leads_somewhere(old, new):
+    if "." in old:
+        assert resolve(f"epilib.{old}") is resolve(f"epilib.{new}")
+    else:
+        names = {}
+        exec(f"from epilib.{old} import *", names)
+        del names["__builtins__"]
+        today = importlib.import_module(f"epilib.{new}")
+        assert names and all(getattr(today, name) is thing for name, thing in names.items())
 
 
 def dry_run(*words):

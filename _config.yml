@@ -13,6 +13,9 @@ execute:
 parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath, substitution]
 
+html:
+  home_page_in_navbar: false # the title above the sidebar links to it
+
 launch_buttons:
   notebook_interface: jupyterlab
   binderhub_url: "" # see "For lecturers"

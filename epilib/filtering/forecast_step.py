@@ -25,7 +25,9 @@ _WHOLE_STEP = 1 - 1e-6
 
 def euler(rates: Rates, t: float, x: np.ndarray, h: float) -> None:
     """One step of Euler's method, in place."""
-    x += h * rates(t + INSIDE_STEP * h, x)
+    change = rates(t + INSIDE_STEP * h, x)
+    change *= h
+    x += change
 
 
 def rk4(rates: Rates, t: float, x: np.ndarray, h: float) -> None:

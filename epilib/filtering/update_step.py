@@ -121,10 +121,13 @@ class UpdateStep:
         if self.perturbed:
             # Each member sees the observation with noise of its own. Without that noise,
             # the members would end up closer together than the Kalman filter says they should.
-            errors = (
-                next(self.fixed_draws) if self.noise.is_fixed else sd * next(self.standard_draws)
-            )
-            x += K @ (errors - observed_anomalies + innovation)
+            if self.noise.is_fixed:
+                misfits = next(self.fixed_draws)
+            else:
+                misfits = sd * next(self.standard_draws)
+            misfits -= observed_anomalies
+            misfits += innovation  # now y + noise - H x, for each member
+            x += K @ misfits
         else:
             # The mean moves by the full gain, and the anomalies by a smaller one, which is
             # chosen to leave their covariance at exactly the Kalman filter's (I - K H) P.

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import textwrap
 from collections.abc import Generator
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from nbval.plugin import IPyNbCell, NbCellError
 _SANITISERS = Path(__file__).resolve().parent.parent / "tests" / "nbval.cfg"
 _HAS_RAISED = pytest.StashKey[bool]()
 _MOST_LINES = 16  # of one cell's difference
-_MOST_CHARACTERS = 160  # of one such line
+_WIDTH = 100  # longer lines are wrapped, so that only the part that changed is shown
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -48,7 +49,7 @@ def pytest_runtest_makereport(item: Any, call: pytest.CallInfo[None]) -> Generat
 def _difference(cell: IPyNbCell) -> list[str]:
     before, after = _lines(cell, cell.cell.outputs), _lines(cell, cell.test_outputs)
     changes = list(difflib.unified_diff(before, after, n=0))[2:]  # without the two file names
-    lines = [line[:_MOST_CHARACTERS] for line in changes if not line.startswith("@@")]
+    lines = [line for line in changes if not line.startswith("@@")]
     if len(lines) > _MOST_LINES:
         return [*lines[:_MOST_LINES], f"... and {len(lines) - _MOST_LINES} more lines"]
     return lines
@@ -64,5 +65,6 @@ def _lines(cell: IPyNbCell, outputs: list[Any]) -> list[str]:
                 value = data[kind]
                 if not isinstance(value, str):
                     value = json.dumps(value, indent=0, sort_keys=True, ensure_ascii=False)
-                lines += cell.sanitize(value).splitlines()
+                for line in cell.sanitize(value).splitlines():
+                    lines += textwrap.wrap(line, _WIDTH, drop_whitespace=False)
     return lines

@@ -14,7 +14,7 @@ test: $(READY) ## Unit tests, doctests and nbval; the built book too, if it is u
 test-oldest: .venv-oldest/ready ## The doctests and every chapter, on the oldest versions allowed
 	.venv-oldest/bin/pytest epilib
 	OMP_NUM_THREADS=1 EPILIB_QUIET=1 .venv-oldest/bin/pytest --noconftest \
-		-n auto --maxprocesses 4 --dist loadscope tests/snapshots
+		-n auto --maxprocesses 4 --dist loadscope -rs tests/snapshots
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -15,7 +15,9 @@ PAGE = HEADER + "```{code-cell}\nanswer = 6 * 7\n```\nIt is {eval}`answer`.\n"
 
 
 def nbval(path, cwd):
-    command = [sys.executable, "-m", "pytest", "-c", ROOT / "pyproject.toml", "--noconftest", path]
+    # -rs as in `make test`. Without it, pytest repeats each failure in full wherever CI is set.
+    options = ["-c", ROOT / "pyproject.toml", "--noconftest", "-rs"]
+    command = [sys.executable, "-m", "pytest", *options, path]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True).stdout
 
 

@@ -5,6 +5,7 @@ guess on the next grid.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class Grid(NamedTuple):
     final: bool
 
 
-def grids(horizon: float, steps: int | None, switches: np.ndarray, warm_up: bool) -> list[Grid]:
+def grids(horizon: float, steps: int | None, switches: np.ndarray, warm_up: bool) -> Iterator[Grid]:
     """The grids to try, coarsest first. Without `warm_up`, only final ones."""
     if steps is None:
         whole_days = horizon % 1 == 0 and horizon <= _FEWEST_FINAL
@@ -44,11 +45,10 @@ def grids(horizon: float, steps: int | None, switches: np.ndarray, warm_up: bool
         fewest_final = whole(steps, "steps", 2)
         rough = [fewest_final // divisor for divisor in _ROUGH_DIVISORS]
         counts = [count for count in rough if count >= _COARSEST] + [fewest_final]
-    return [
-        Grid(count, _nodes(horizon, count, switches), final=count >= fewest_final)
-        for count in counts
-        if warm_up or count >= fewest_final
-    ]
+    for count in counts:
+        final = count >= fewest_final
+        if final or warm_up:
+            yield Grid(count, _nodes(horizon, count, switches), final)
 
 
 def _nodes(horizon: float, steps: int, switches: np.ndarray) -> np.ndarray:

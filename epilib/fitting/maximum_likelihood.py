@@ -100,7 +100,7 @@ def fit(
         notes = diagnose(objective, best, ends, optima)
     if notes:
         warnings.warn("\n".join(notes), RuntimeWarning, stacklevel=2)
-    settle_negatives(data.model, data.times, objective.path(best.position))
+    settle_negatives(data.model, data.times, objective.path(objective.values(best.position)))
     return _tabulate(model, objective, best, ends, notes, likelihood, level)
 
 

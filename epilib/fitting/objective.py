@@ -70,23 +70,26 @@ class Objective:
         if count < self.unknowns:
             raise ValueError(f"{count} observations cannot fix {self.unknowns} unknowns.")
 
-    def path(self, position: np.ndarray) -> np.ndarray:
+    def values(self, position: np.ndarray) -> dict[str, float]:
+        """Every value by name: the model's own, with the free ones taken from the position."""
+        return self.model_values | self.space.values(position)
+
+    def path(self, values: Mapping[str, float]) -> np.ndarray:
         """The states and the counters, at each time of the data."""
         model = self.data.model
-        values = self.model_values | self.space.values(position)
         initial = [values[name] for name in model.states]
         parameters = [values[name] for name in model.parameters]
         return solve(model, initial, parameters, self.data.times, self.data.start, _RTOL)
 
     def means(self, position: np.ndarray) -> np.ndarray:
         """What the model expects in each cell of the table; NaN if it cannot be solved."""
+        values = self.values(position)
         try:
-            path = self.path(position)
+            path = self.path(values)
         except SolverError:
             return np.full(self.data.table.shape, np.nan)
         counters = list(self.data.counters.values())
         path[:, counters] = np.diff(path[:, counters], axis=0, prepend=0)
-        values = self.model_values | self.space.values(position)
         fractions = [series.reporting for series in self.series]
         return path[:, self.data.rows] * [values[f] if isinstance(f, str) else f for f in fractions]
 

@@ -52,7 +52,7 @@ class Search:
         order = [0, *(1 + np.argsort(-log_likelihoods[1:]))]
         usable = [candidates[i] for i in order if log_likelihoods[i] > -math.inf]
         if not usable:
-            objective.path(guess)  # if the solver fails, its own error says most
+            objective.path(objective.values(guess))  # if the solver fails, its own error says most
             raise SolverError("The likelihood has no value at any start. Narrow the bounds.")
         return usable[:count]
 

@@ -37,7 +37,9 @@ class _Walk:
             self.trial = (self.usable + self.unusable) / 2
 
 
-def critical_value(r0_at: Callable[[float], float], name: str, present: float) -> float:
+def critical_value(
+    r0_at: Callable[[float], float], name: str, present: float, present_r0: float
+) -> float:
     """The value nearest to `present`, and of its sign, at which `r0_at` gives 1."""
 
     def excess(value: float) -> float:
@@ -46,7 +48,7 @@ def critical_value(r0_at: Callable[[float], float], name: str, present: float) -
         except ModelError:
             return math.nan
 
-    present_excess = excess(present)
+    present_excess = present_r0 - 1
     if abs(present_excess) < _PRECISION:
         return present
     if present == 0:

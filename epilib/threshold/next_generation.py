@@ -232,7 +232,7 @@ class ReproductionNumber:
         def r0_at(value: float) -> float:
             return self.at(**{parameter: value}).value
 
-        return critical_value(r0_at, parameter, self.model.parameters[parameter])
+        return critical_value(r0_at, parameter, self.model.parameters[parameter], self.value)
 
     def _repr_latex_(self) -> str:
         formula = "" if self.expression is None else f"{latex(self.expression)} = "

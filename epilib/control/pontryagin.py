@@ -17,6 +17,7 @@ from epilib.display import aligned, latex
 from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.expressions import parse
+from epilib.model.flows import states_in
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,7 +75,7 @@ class OptimalitySystem:
         priced_rates = [(sp.S.One, self.running_cost)]
         for flow in self.model.flows:
             priced_rates.append((prices[flow.target] - prices[flow.source], flow.rate))
-        in_flows = {end for flow in self.model.flows for end in (flow.source, flow.target)}
+        in_flows = states_in(self.model.flows)
         priced_rates += [(prices[x], rate) for x, rate in self.states.items() if x not in in_flows]
         return sp.Add(
             *(price * rate.diff(symbol) for price, rate in priced_rates if rate.has(symbol))

@@ -1,6 +1,6 @@
 """Flows between compartments, and how to find them in a model that was given as ODEs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import sympy as sp
@@ -20,6 +20,11 @@ class Flow(NamedTuple):
     @property
     def name(self) -> str:
         return f"{self.source} -> {self.target}".strip()
+
+
+def states_in(flows: Iterable[Flow]) -> set[str]:
+    """The states that these flows enter or leave. A model's other states have ODEs of their own."""
+    return {end for flow in flows for end in (flow.source, flow.target) if end}
 
 
 def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:

@@ -8,7 +8,7 @@ import sympy as sp
 from epilib.checks import require_known
 
 from .codegen import as_comparisons, floored
-from .flows import Flow
+from .flows import Flow, states_in
 from .model import Model
 
 _DAY = 86_400.0  # seconds
@@ -79,7 +79,7 @@ class _Writer:
         self.set(
             self.sbml.createCompartment(), Id=vessel, Size=1.0, SpatialDimensions=3, Constant=True
         )
-        in_flows = {end for flow in self.model.flows for end in (flow.source, flow.target)}
+        in_flows = states_in(self.model.flows)
         for state, value in self.model.initial.items():
             self.set(
                 self.sbml.createSpecies(),

@@ -43,22 +43,17 @@ def needs_chromium():
 
 @pytest.fixture
 def build_book(tmp_path):
-    """Build a small book with this book's tools, from the text of each page by its name."""
+    """Build a book of one page with this book's tools, and return the folder of its site."""
 
-    def build(pages, settings=None):
+    def build(name, text, settings=None):
         config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
         config["sphinx"]["local_extensions"]["tools.extension"] = str(ROOT)
         overlay(config, settings or {})
         (tmp_path / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
         (tmp_path / "book" / "_static").mkdir(parents=True)
         (tmp_path / "book" / "references.bib").touch()
-        for name, text in pages.items():
-            (tmp_path / "book" / f"{name}.md").write_text(text, "utf-8")
-        first, *others = (f"book/{name}" for name in pages)
-        toc = {"format": "jb-book", "root": first}
-        if others:
-            toc["chapters"] = [{"file": name} for name in others]
-        (tmp_path / "_toc.yml").write_text(yaml.safe_dump(toc), "utf-8")
+        (tmp_path / "book" / f"{name}.md").write_text(text, "utf-8")
+        (tmp_path / "_toc.yml").write_text(f"format: jb-book\nroot: book/{name}\n", "utf-8")
         program = "from jupyter_book.cli.main import main; main()"
         subprocess.run([sys.executable, "-c", program, "build", tmp_path], check=True)
         return tmp_path / "_build" / "html"

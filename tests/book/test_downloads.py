@@ -113,7 +113,7 @@ def page_with(code):
 
 def test_lines_printed_at_different_times_appear_once_each(build_book):
     code = "import time\nfor n in range(3):\n    print(n * 11, flush=True)\n    time.sleep(0.3)"
-    site = build_book({"page": page_with(code)})
+    site = build_book("page", page_with(code))
     outputs = nbformat.read(site / "notebooks" / "page.ipynb", as_version=4).cells[1].outputs
     assert [output.text for output in outputs] == ["0\n11\n22\n"]
     html = BeautifulSoup((site / "book" / "page.html").read_bytes(), "html.parser")
@@ -123,7 +123,7 @@ def test_lines_printed_at_different_times_appear_once_each(build_book):
 def test_the_lecturers_recipe_gives_a_binder_link_to_a_notebook(build_book):
     guide = (ROOT / "book" / "lecturers.md").read_text("utf-8")
     recipe = yaml.safe_load(re.search(r"(?s)\*\*Binder.*?```yaml\n(.*?)```", guide)[1])
-    site = build_book({"page": page_with("6 * 7")}, recipe)
+    site = build_book("page", page_with("6 * 7"), recipe)
 
     html = BeautifulSoup((site / "book" / "page.html").read_bytes(), "html.parser")
     (link,) = [a["href"] for a in html.select('a[href*="mybinder"]')]
@@ -139,7 +139,7 @@ def test_the_lecturers_recipe_gives_a_binder_link_to_a_notebook(build_book):
 
 def test_naming_a_repository_switches_on_colab(build_book):
     settings = {"sphinx": {"config": {"github_repository": "owner/name"}}}
-    site = build_book({"page": page_with("1")}, settings)
+    site = build_book("page", page_with("1"), settings)
     link = "https://colab.research.google.com/github/owner/name/blob/gh-pages/notebooks/page.ipynb"
     assert f'href="{link}"' in (site / "book" / "page.html").read_text("utf-8")
     first = nbformat.read(site / "notebooks" / "page.ipynb", as_version=4).cells[1].source

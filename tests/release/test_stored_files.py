@@ -81,7 +81,7 @@ def test_a_stored_ledger_takes_more_claims():
 
 
 def test_a_readers_chapter_builds_and_gives_the_same_claims(build_book):
-    site = build_book({"my-paper": (FOLDER / "my-paper.md").read_text("utf-8")})
+    site = build_book("my-paper", (FOLDER / "my-paper.md").read_text("utf-8"))
     today = json.loads((site / "claims.json").read_text("utf-8"))
     check_holds(today, json.loads((FOLDER / "claims.json").read_text("utf-8")))
     assert (site / "models" / "my-paper-model.xml").exists()

@@ -2,21 +2,27 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+T = TypeVar("T")
 Bounds = tuple[float | None, float | None] | None
 
 # Added to a divisor that may be zero. It is too small to change any other number.
 TINY = 1e-300
+RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 
 _MOST_CHOICES = 30  # listed in one message
 _LONGEST_QUOTE = 200  # characters of the user's text in one message
 _SMALLEST_RTOL = 1e-13  # a solver cannot be much more exact than the numbers it works with
+# Letters that pass for Greek ones, beyond those that Unicode itself counts as the same.
+_AS_GREEK = str.maketrans("ɑßꞵɣẟɛɸ", "αββγδεφ")
 
 
 class ModelError(ValueError):
@@ -42,8 +48,31 @@ def quote(text: str) -> str:
     return text.strip() if len(text) < _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
 
 
+def plain_spelling(name: str) -> str:
+    """One spelling for names that look alike, such as the micro sign and the Greek mu."""
+    # Unicode would also turn I², which is a power, into the name I2.
+    parts = re.split(f"([{RAISED_DIGITS}]+)", name)
+    parts[::2] = [unicodedata.normalize("NFKC", part) for part in parts[::2]]
+    return "".join(parts).translate(_AS_GREEK)
+
+
+def as_spelled_in(known: Iterable[str], name: str) -> str:
+    """The one known name that looks like `name`. Failing that, `name` itself.
+
+    Python rewrites a look-alike letter in a keyword, as in dict(µ=1), but not in a string.
+    """
+    known = list(known)
+    if name in known or not isinstance(name, str):
+        return name
+    alike = [option for option in known if plain_spelling(str(option)) == plain_spelling(name)]
+    return alike[0] if len(alike) == 1 else name
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `name`, or else lists them."""
+    known = list(known)
+    if (alike := as_spelled_in(known, name)) != name:
+        return f"It looks like {alike!r}, but is typed with other characters. Copy that one."
     by_lowercase = {option.lower(): option for option in known}
     nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1)
     if nearest:
@@ -58,6 +87,23 @@ def require_known(names: Iterable[str], known: Iterable[str], kind: str) -> None
     for name in names:
         if name not in known:
             raise ModelError(f"Unknown {kind} {name!r}. {suggestion(name, known)}")
+
+
+def known_name(name: str, known: Iterable[str], kind: str) -> str:
+    """The known spelling of `name`, or an error with a suggestion."""
+    known = list(known)
+    spelled = as_spelled_in(known, name)
+    require_known([spelled], known, kind)
+    return spelled
+
+
+def respelled(given: Mapping[str, T], known: Iterable[str]) -> dict[str, T]:
+    """The mapping, with the known spelling for each name that looks like a known one."""
+    known = list(known)
+    result = {as_spelled_in(known, name): value for name, value in given.items()}
+    if len(result) < len(given):
+        raise ModelError(f"Two of {', '.join(given)} are one name in look-alike letters. Keep one.")
+    return result
 
 
 def finite(value: Any, what: str) -> float:

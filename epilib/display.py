@@ -1,7 +1,10 @@
 """How results show themselves: LaTeX, summary tables and progress bars."""
 
 import os
+import re
+import textwrap
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 import sympy as sp
@@ -14,6 +17,15 @@ _USUAL_ORDER = "SVEIQRBPW"  # of compartments in a product, so that it reads S I
 _DECIMAL_DIGITS = 12  # shown of a number that was typed as a decimal
 _LONGEST_DECIMAL = 20  # places; a fraction that needs more is shown as a fraction
 _SECONDS_BEFORE_BAR = 3
+_MOST_ROWS = 12  # of a table in a display; the middle of a longer one is left out
+_SENTENCE_WIDTH = 72  # characters in a line of text that stands among equations
+
+# The names that LaTeX has a letter for.
+_LETTERS = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma
+    tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
+    varepsilon vartheta varpi varrho varsigma varphi ell"""
+_COMMANDS = {name: rf"\{name}" for name in _LETTERS.split()}
+_COMMANDS |= {"lamda": r"\lambda", "Lamda": r"\Lambda"}  # as people spell it to please Python
 
 
 def latex(expression: sp.Basic) -> str:
@@ -23,8 +35,29 @@ def latex(expression: sp.Basic) -> str:
         symbol: sp.Symbol(f"{_rank(symbol.name):02}{symbol.name}")
         for symbol in expression.atoms(sp.Symbol)
     }
-    names = {stand_in: sp.latex(symbol) for symbol, stand_in in stand_ins.items()}
+    names = {stand_in: _name_in_latex(symbol.name) for symbol, stand_in in stand_ins.items()}
+    for part in expression.atoms(sp.Function):
+        if changes := getattr(part, "changes", None):  # a scheduled parameter, such as beta(t)
+            stand_ins[part] = sp.Symbol(f"{_rank(changes.label):02}{changes.label}(t)")
+            names[stand_ins[part]] = f"{_name_in_latex(changes.label)}(t)"
     return str(_Printer({"symbol_names": names}).doprint(expression.xreplace(stand_ins)))
+
+
+def _name_in_latex(name: str) -> str:
+    """beta_h as a letter with a subscript, and a word upright.
+
+    SymPy's own rule reads the end of a word as a style, so that Critical loses its "cal".
+    """
+    if not re.fullmatch(r"\w+", name):
+        return str(sp.latex(sp.Symbol(name)))  # a SymPy symbol that was named in LaTeX
+    stem, *subscripts = name.split("_")
+    if not all([stem, *subscripts]):
+        return r"\mathrm{" + name.replace("_", r"\_") + "}"
+    if numbered := re.fullmatch(r"(\D+)([0-9]+)", stem):
+        stem, subscripts = numbered[1], [numbered[2], *subscripts]
+    text = _COMMANDS.get(stem) or (rf"\mathrm{{{stem}}}" if len(stem) > 2 else stem)
+    below = r"\,".join(_COMMANDS.get(part, part) for part in subscripts)
+    return f"{text}_{{{below}}}" if below else text
 
 
 def _rank(name: str) -> int:
@@ -64,14 +97,49 @@ class _Printer(LatexPrinter):
         return str(super()._print_Mul(expr))
 
 
-def aligned(equations: Iterable[tuple[str, sp.Basic]]) -> str:
-    """Displayed equations from (LaTeX of the left side, right side) pairs. Long ones are broken."""
+def aligned(equations: Iterable[tuple[str, sp.Basic | str]], below: Iterable[str] = ()) -> str:
+    """Displayed equations from (left, right) pairs, with further lines of LaTeX `below` them.
+
+    A side that is text is LaTeX already. Long equations are broken.
+    """
     equations = list(equations)
     room = LINE_WIDTH - max((width(left) for left, _ in equations), default=0)
-    rows = r" \\[1ex] ".join(
-        f"{left} &= " + r" \\ &\quad ".join(lines(latex(right), room)) for left, right in equations
-    )
-    return rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$"
+    rows = []
+    for left, right in equations:
+        pieces = lines(right if isinstance(right, str) else latex(right), room)
+        rows.append(f"{left} &= " + r" \\ &\quad ".join(pieces))
+    block = r"\begin{aligned} " + r" \\[1ex] ".join(rows) + r" \end{aligned}"
+    if further := r" \\[1ex] ".join(below):
+        block = rf"\begin{{gathered}} {block} \\[1ex] {further} \end{{gathered}}"
+    return f"$${block}$$"
+
+
+def latex_sentences(sentences: Iterable[str]) -> str:
+    """Plain sentences as small lines of text. They may hold names, but no user's free text."""
+    wrapped = [line for text in sentences for line in textwrap.wrap(text, _SENTENCE_WIDTH)]
+    # MathJax would show the backslash of an underscore that is escaped inside \text.
+    rows = [r"{\small\text{" + line.replace("_", r"}\_\text{") + "}}" for line in wrapped]
+    return r"\begin{array}{l} " + r" \\ ".join(rows) + r" \end{array}"
+
+
+def text_table(table: pd.DataFrame) -> str:
+    """A table of numbers as text. A long one shows only its two ends."""
+    return str(table.to_string(max_rows=_MOST_ROWS, float_format="{:.6g}".format))
+
+
+def latex_table(table: pd.DataFrame) -> str:
+    """As `text_table`, in LaTeX, for columns that are named after symbols."""
+    header = [rf"\text{{{table.index.name}}}", *map(_name_in_latex, table.columns)]
+    end = _MOST_ROWS // 2
+    shown = table if len(table) <= _MOST_ROWS else pd.concat([table.head(end), table.tail(end)])
+    rows = [
+        " & ".join(rf"\text{{{cell}}}" for cell in [label, *map("{:.6g}".format, numbers)])
+        for label, *numbers in shown.itertuples()
+    ]
+    if len(shown) < len(table):
+        rows.insert(end, " & ".join([r"\vdots"] * len(header)))
+    body = " & ".join(header) + r" \\ \hline " + r" \\ ".join(rows)
+    return rf"\begin{{array}}{{r|{'r' * table.shape[1]}}} {body} \end{{array}}"
 
 
 class Summarised:
@@ -87,7 +155,7 @@ class Summarised:
         return str(self.summary().to_html(float_format="{:.5g}".format, border=0))
 
 
-def progress(total: int | None, unit: str) -> tqdm:
+def progress(total: int | None, unit: str, items: Iterable[Any] | None = None) -> tqdm:
     """A bar that appears after a few seconds of work, unless EPILIB_QUIET is set."""
     quiet = bool(os.environ.get("EPILIB_QUIET"))
-    return tqdm(total=total, unit=f" {unit}", delay=_SECONDS_BEFORE_BAR, leave=False, disable=quiet)
+    return tqdm(items, total=total, unit=f" {unit}", delay=_SECONDS_BEFORE_BAR, leave=False, disable=quiet)

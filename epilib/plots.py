@@ -4,6 +4,7 @@ import base64
 import io
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -17,6 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 from .display import latex
 
@@ -56,6 +58,7 @@ def colour(state: str) -> str:
     >>> ep.plots.colour("S") == ep.plots.colour("S_h")
     True
     """
+    state = str(state)
     is_word_or_flow = state[1:2].isalpha() or "->" in state
     return _OTHER_COLOUR if is_word_or_flow else _COLOURS.get(state[:1], _OTHER_COLOUR)
 
@@ -71,13 +74,32 @@ def panels(labels: Sequence[str], *, columns: int = 2, xlabel: str = "Day") -> l
     # Each panel's first and last cell. The last panel stretches over any cells left empty.
     cells = [(i, i) for i in range(1, len(labels))] + [(len(labels), rows * columns)]
     return [
-        figure.add_subplot(rows, columns, cell, ylabel=label, xlabel=xlabel)
+        figure.add_subplot(rows, columns, cell, ylabel=_literal(label), xlabel=_literal(xlabel))
         for cell, label in zip(cells, labels, strict=True)
     ]
 
 
+def _literal(label: Any) -> str:
+    """The label as it was typed. Dollar signs are money, unless they enclose mathematics."""
+    text = str(label)
+    # Mathematics has no space just inside its signs, and no digit follows it: "$5 to $10" is money.
+    outside = re.sub(r"\$[^\s$]([^$]*[^\s$])?\$(?!\d)", "", text.replace(r"\$", ""))
+    if "$" not in text or ("$" not in outside and _can_be_set(text)):
+        return text
+    return re.sub(r"(?<!\\)\$", r"\\$", text)
+
+
+def _can_be_set(text: str) -> bool:
+    try:
+        for line in text.splitlines():
+            MathTextParser("path").parse(line)
+    except ValueError:
+        return False
+    return True
+
+
 def compare(
-    runs: Mapping[str, pd.DataFrame], labels: Mapping[str, str], *, columns: int = 2
+    runs: Mapping[Any, pd.DataFrame], labels: Mapping[str, str], *, columns: int = 2
 ) -> list[Axes]:
     """Plot several runs: a panel for each column in `labels`, a line style for each run.
 
@@ -97,13 +119,15 @@ def compare(
     """
     axes = panels(list(labels.values()), columns=columns)
     key = []
-    for (name, run), dashes in zip(runs.items(), itertools.cycle(_DASHES)):
+    # Matplotlib leaves a label out of the legend if it starts with an underscore.
+    names = [re.sub("^_", " _", _literal(name)) for name in runs]
+    for name, run, dashes in zip(names, runs.values(), itertools.cycle(_DASHES)):
         key.append(plt.Line2D([], [], color="0.25", ls=dashes, label=name))
         for ax, column in zip(axes, labels, strict=True):
             if column in run:
                 ax.plot(run.index, run[column], color=colour(column), ls=dashes, lw=1.8)
     if len(runs) > 1:
-        width = sum(len(name) + _LEGEND_SAMPLE for name in runs)
+        width = sum(len(name) + _LEGEND_SAMPLE for name in names)
         abreast = len(key) if width < _LEGEND_WIDTH else 2
         axes[0].figure.legend(handles=key, loc="outside upper center", ncols=abreast)
     return axes

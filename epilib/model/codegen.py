@@ -23,10 +23,11 @@ import numpy as np
 import sympy as sp
 
 from .expressions import TIME
+from .steps import Changes, Scheduled, mod
 
 Function = Callable[[Any, Any, Any], tuple[Any, ...]]
 
-_OF_ONE_ARGUMENT = ("exp", "log", "sqrt", "sin", "cos")
+_OF_ONE_ARGUMENT = ("exp", "log", "sqrt", "sin", "cos", "tanh", "floor")
 _OF_TWO_ARGUMENTS = {"And": "{} & {}", "Or": "{} | {}", "Min": "Min({}, {})", "Max": "Max({}, {})"}
 
 # What the names in generated code mean, when it works on floats and when it works on arrays.
@@ -34,6 +35,7 @@ _FOR_FLOATS = {name: getattr(math, name) for name in _OF_ONE_ARGUMENT}
 _FOR_FLOATS |= {"pow": math.pow, "Min": min, "Max": max}
 _FOR_ARRAYS = {name: getattr(np, name) for name in _OF_ONE_ARGUMENT}
 _FOR_ARRAYS |= {"pow": np.power, "Min": np.minimum, "Max": np.maximum, "where": np.where}
+_FOR_ARRAYS |= {"floor": lambda x: np.floor(np.real(x))}  # Newton's sweep takes complex steps
 
 
 def compile_function(
@@ -68,12 +70,28 @@ def _compile(
         *writer.lines(),
         f"return ({''.join(result + ', ' for result in results)})",
     ]
-    return define("t, x, p", body, scalar)
+    lookups = {name: _lookup(changes, scalar) for changes, name in writer.schedules.items()}
+    return define("t, x, p", body, scalar, **lookups)
 
 
-def define(arguments: str, body: Iterable[str], scalar: bool) -> Callable[..., Any]:
-    """A function from the lines of its body."""
-    namespace = dict(_FOR_FLOATS if scalar else _FOR_ARRAYS)
+def _lookup(changes: Changes, scalar: bool) -> Callable[[Any, Any], Any]:
+    """``f(t, before)``, which finds a scheduled value by bisection."""
+    if scalar:
+        return changes.value_at
+    times, values = np.array(changes.times), np.array(changes.values)
+
+    def values_at(t: Any, before: Any) -> np.ndarray:
+        made = times.searchsorted(t, side="right")
+        return np.where(made > 0, values[made - 1], before)
+
+    return values_at
+
+
+def define(
+    arguments: str, body: Iterable[str], scalar: bool, **helpers: Callable[..., Any]
+) -> Callable[..., Any]:
+    """A function from the lines of its body, which may call the `helpers`."""
+    namespace = (_FOR_FLOATS if scalar else _FOR_ARRAYS) | helpers
     exec("\n    ".join([f"def function({arguments}):", *body]), namespace)
     return namespace["function"]
 
@@ -85,12 +103,19 @@ class _Writer:
         self.symbols = symbols
         self.scalar = scalar
         self.variables: dict[str, str] = {}  # by the operation whose result each one holds
+        self.schedules: dict[Changes, str] = {}  # the name of the function that looks each one up
+        self.written: dict[sp.Basic, str] = {}  # a named sum may occur thousands of times
 
     def lines(self) -> list[str]:
         return [f"{variable} = {operation}" for operation, variable in self.variables.items()]
 
     def write(self, node: Any) -> str:
         """The variable, or the number, that holds the value of `node`."""
+        if node not in self.written:
+            self.written[node] = self.write_anew(node)
+        return self.written[node]
+
+    def write_anew(self, node: Any) -> str:
         if node.is_Symbol:
             return self.symbols[node]
         if isinstance(node, sp.Expr) and node.is_number:
@@ -145,6 +170,12 @@ class _Writer:
         return otherwise
 
     def call(self, node: sp.Basic) -> str:
+        if isinstance(node, mod):
+            return self.write(node.by_floor())
+        if isinstance(node, Scheduled):
+            base, t, changes = node.args
+            lookup = self.schedules.setdefault(changes, f"schedule{len(self.schedules)}")
+            return self.assign(f"{lookup}({self.write(t)}, {self.write(base)})")
         name = type(node).__name__
         arguments = [self.write(argument) for argument in node.args]
         if name in _OF_TWO_ARGUMENTS:

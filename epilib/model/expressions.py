@@ -2,15 +2,18 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, NoReturn
 
 import sympy as sp
 
-from epilib.checks import ModelError, finite, quote, require_known, suggestion
+from epilib.checks import RAISED_DIGITS, ModelError, as_spelled_in, finite, known_name, quote, suggestion
 
+from . import advice
 from .budget import within_budget
+from .steps import floor, mod
 
 TIME = sp.Symbol("t")
 
@@ -24,18 +27,34 @@ MAX_DIGITS = 300  # a float reaches only 1e308
 MAX_BITS = 1000  # about as many digits, in binary
 MAX_ARGUMENTS = 10  # of min and max, which SymPy compares in pairs
 _CALLS_TO_PARSE = 1_000_000  # about a second
+_SPLIT = "Split it over several flows between the same two ends."
+_AS_PARAMETER = "Make that number a parameter."
 
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|<=|>=|\S")
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
+_RAISED = f"[⁺⁻]?[{RAISED_DIGITS}]+"
+_TOKEN = re.compile(rf"{_NUMBER}|{_RAISED}|{NAME}|\*\*|<=|>=|\S")
+# What text copied from a paper holds in place of the keyboard's characters.
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("×·⋅∗∙•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("≤⩽", "<=")
+    | dict.fromkeys("≥⩾", ">=")
+    | {"\u200b": " "}
+)
+_BRACKETS = {"(": ")", "[": "]"}
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "exp": sp.exp,
     "log": sp.log,
+    "ln": sp.log,
     "sqrt": sp.sqrt,
     "sin": sp.sin,
     "cos": sp.cos,
+    "tanh": sp.tanh,
+    "floor": floor,
+    "mod": mod,
     "min": sp.Min,
     "max": sp.Max,
     "abs": lambda x: sp.Max(x, -x),  # SymPy would differentiate Abs as a complex function
@@ -48,8 +67,8 @@ def parse(formula: Any, names: Mapping[str, sp.Expr] | None = None, *, line: str
     Parameters
     ----------
     formula : str, number or SymPy expression
-        Text with ``+ - * / ^``, brackets, ``exp log sqrt sin cos min max abs``, and
-        comparisons, which count as 1 when true and 0 when false.
+        Text with ``+ - * / ^``, round or square brackets, the functions ``exp log ln sqrt sin
+        cos tanh floor mod min max abs``, and comparisons, which are 1 if true and 0 if false.
     names : mapping, optional
         The names allowed, each with what it stands for. By default any name is a symbol.
     line : str, optional
@@ -64,17 +83,37 @@ def parse(formula: Any, names: Mapping[str, sp.Expr] | None = None, *, line: str
         parser = _Parser(formula, names, line or formula)
         value = within_budget(parser.formula, calls=_CALLS_TO_PARSE)
         if value is None:
-            parser.fail("The formula is too involved to read.")
+            parser.fail("The formula is too involved to read. Nest fewer min, max and abs.")
         return value
     if not isinstance(formula, sp.Expr):
         return sp.Rational(repr(finite(formula, "A formula that is not text")))
+    if formula.has(sp.floor, sp.Mod):
+        formula = formula.replace(sp.floor, floor).replace(sp.Mod, mod)
     if names is None:
         return formula
-    symbols = formula.free_symbols
-    require_known(sorted(symbol.name for symbol in symbols), names, "name")
-    return formula.xreplace(
-        {symbol: names[symbol.name] for symbol in symbols if names[symbol.name] != symbol}
-    )
+    symbols = sorted(formula.free_symbols, key=str)
+    meanings = {symbol: names[known_name(symbol.name, names, "name")] for symbol in symbols}
+    return formula.xreplace({old: new for old, new in meanings.items() if new != old})
+
+
+def names_in(text: str) -> set[str]:
+    """The names that a formula may use, before it is known which of them exist."""
+    words = set(re.findall(NAME, text.translate(_TYPOGRAPHY)))
+    return words | {word.rstrip(RAISED_DIGITS) for word in words}
+
+
+def _tokens(text: str, names: Mapping[str, sp.Expr]) -> list[str]:
+    """The text as numbers, names and operators. Raised digits become a power, as in x ^ 2."""
+    tokens = []
+    for token in _TOKEN.findall(text.translate(_TYPOGRAPHY)):
+        raised = re.fullmatch(f"(.*?)({_RAISED})(.*)", token)
+        if raised is None or as_spelled_in(names, token) in names:  # σ² may be a name itself
+            tokens.append(token)
+        else:
+            base, exponent, rest = raised.groups()
+            lowered = unicodedata.normalize("NFKC", exponent)
+            tokens += _tokens(f"{base}^{lowered} {rest}", names)
+    return tokens
 
 
 @lru_cache(maxsize=4096)
@@ -92,8 +131,8 @@ class _Parser:
         self.names = names
         self.line = line
         if len(text) > MAX_CHARACTERS:
-            self.fail(f"A formula may have at most {MAX_CHARACTERS:,} characters.")
-        self.tokens: list[str] = _TOKEN.findall(text.translate(_TYPOGRAPHY))
+            self.fail(f"A formula may have at most {MAX_CHARACTERS:,} characters. {_SPLIT}")
+        self.tokens = _tokens(text, names or {})
         self.position = 0
         self.nesting = 0
 
@@ -111,9 +150,13 @@ class _Parser:
         """Use up and return the next token if it is one of those `wanted`; otherwise ""."""
         return self.advance() if self.peek() in wanted else ""
 
-    def close_bracket(self) -> None:
-        if not self.take(")"):
-            self.unexpected()
+    def close_bracket(self, opening: str) -> None:
+        closing = _BRACKETS[opening]
+        if self.take(closing):
+            return
+        if self.peek() in _BRACKETS.values():
+            self.fail(f"Unexpected {self.peek()!r}. Close {opening!r} with {closing!r}.")
+        self.unexpected()
 
     def fail(self, cause: str) -> NoReturn:
         raise ModelError(f"{cause}\n    in: {quote(self.line)}")
@@ -122,21 +165,22 @@ class _Parser:
         token = self.peek()
         if not token:
             self.fail("The formula ends too soon: a value or a closing bracket is missing.")
-        if token == "(" or re.match(r"\w", token):
+        if token in advice.FOR_TOKEN:
+            self.fail(f"Unexpected {token!r}. {advice.FOR_TOKEN[token]}")
+        if token in _BRACKETS or re.match(r"\w", token):
             self.fail(f"An operator is missing before {token!r}. Write products with '*'.")
-        hint = " Write decimals with a point." if token == "," else ""
-        self.fail(f"Unexpected {token!r}.{hint}")
+        self.fail(f"Unexpected {token!r}. Remove it, or add the value or bracket that it needs.")
 
     def checked(self, value: sp.Expr) -> sp.Expr:
         """The value, if it is finite and within the limits."""
         size, depth = _size_and_depth(value)
         if size > MAX_SIZE or depth > MAX_DEPTH:
-            self.fail(f"Written out, the formula is too deep or has over {MAX_SIZE:,} parts.")
+            self.fail(f"Written out, it is too deep or has over {MAX_SIZE:,} parts. {_SPLIT}")
         if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             self.fail("The formula divides by zero or takes the logarithm of zero.")
         for fraction in value.atoms(sp.Rational):
             if max(abs(fraction.p), fraction.q).bit_length() > MAX_BITS:
-                self.fail(f"A number in the formula needs more than {MAX_DIGITS} digits.")
+                self.fail(f"A number in the formula needs more than {MAX_DIGITS} digits. Round it.")
         for power in value.atoms(sp.Pow):
             if power.exp.is_Number:
                 self.check_exponent(power.exp)
@@ -146,7 +190,7 @@ class _Parser:
 
     def check_exponent(self, exponent: sp.Number) -> None:
         if abs(exponent) > MAX_POWER:
-            self.fail(f"A power may be at most {MAX_POWER}.")
+            self.fail(f"A power may be at most {MAX_POWER}. {_AS_PARAMETER}")
 
     def formula(self) -> sp.Expr:
         value = self.comparison()
@@ -179,7 +223,7 @@ class _Parser:
     def signed(self) -> sp.Expr:
         self.nesting += 1
         if self.nesting > MAX_NESTING:
-            self.fail(f"A formula may be nested at most {MAX_NESTING} deep.")
+            self.fail(f"A formula may be nested at most {MAX_NESTING} deep. Use fewer brackets.")
         if sign := self.take("+", "-"):
             value = self.signed() if sign == "+" else -self.signed()
         else:
@@ -197,47 +241,63 @@ class _Parser:
         return self.checked(base**exponent)
 
     def atom(self) -> sp.Expr:
-        if self.take("("):
+        if opening := self.take(*_BRACKETS):
             value = self.comparison()
-            self.close_bracket()
+            self.close_bracket(opening)
             return value
         if re.fullmatch(_NUMBER, self.peek()):
             return self.number(self.advance())
         if not re.fullmatch(NAME, self.peek()):
             self.unexpected()
         name = self.advance()
-        if self.take("("):
-            return self.checked(self.call(name))
+        if opening := self.take(*_BRACKETS):
+            return self.checked(self.call(name, opening))
+        return self.meaning(name)
+
+    def meaning(self, name: str) -> sp.Expr:
         if self.names is None:
             return sp.Symbol(name)
         if name not in self.names:
-            self.fail(f"Unknown name {name!r}: it has no value. {suggestion(name, self.names)}")
-        return self.names[name]
+            name = as_spelled_in(self.names, name)
+        if name in self.names:
+            return self.names[name]
+        if name in _FUNCTIONS:
+            remedy = f"Give the function its brackets, as {name}(x)."
+        elif name == "e" and self.peek() in ("^", "**"):
+            remedy = "Write e^x as exp(x)."
+        else:
+            remedy = advice.FOR_TOKEN.get(name) or suggestion(name, self.names)
+        self.fail(f"Unknown name {name!r}: it has no value. {remedy}")
 
     def number(self, token: str) -> sp.Rational:
         digits, _, power_of_ten = token.lower().partition("e")
         if len(digits) > MAX_DIGITS or abs(float(power_of_ten or 0)) > MAX_DIGITS:
-            self.fail(f"A number in the formula needs more than {MAX_DIGITS} digits.")
+            self.fail(f"A number in the formula needs more than {MAX_DIGITS} digits. Round it.")
         return sp.Rational(token)
 
-    def call(self, name: str) -> sp.Expr:
+    def call(self, name: str, opening: str) -> sp.Expr:
         if name not in _FUNCTIONS:
-            self.fail(
-                f"Unknown function {name!r}. Write a product as '{name} * (...)', "
-                f"or use one of: {', '.join(_FUNCTIONS)}."
-            )
+            ahead = "".join(self.tokens[self.position : self.position + 2])
+            self.fail(f"Unknown function {name!r}. {advice.for_function(name, ahead, _FUNCTIONS)}")
         arguments = [self.comparison()]
         while self.take(","):
             arguments.append(self.comparison())
-        self.close_bracket()
-        if name in ("min", "max"):
-            if not 2 <= len(arguments) <= MAX_ARGUMENTS:
-                self.fail(f"{name} takes two to ten arguments.")
-        elif len(arguments) != 1:
-            self.fail(f"{name} takes one argument.")
+        self.close_bracket(opening)
+        self.check_count(name, len(arguments))
         if name == "exp":
             # SymPy turns exp(n * log(x)) into x^n, which would get round the limit on powers.
             for term in sp.Add.make_args(arguments[0]):
                 if term.has(sp.log):
                     self.check_exponent(term.as_coeff_Mul()[0])
         return _FUNCTIONS[name](*arguments)
+
+    def check_count(self, name: str, arguments: int) -> None:
+        if name in ("min", "max"):
+            if not 2 <= arguments <= MAX_ARGUMENTS:
+                self.fail(f"{name} takes two to ten arguments, as in {name}(x, 0).")
+        elif name == "mod":
+            if arguments != 2:
+                self.fail("mod takes two arguments, as in mod(t, 7).")
+        elif arguments != 1:
+            base = " For another base, write log(x) / log(10)." if name == "log" else ""
+            self.fail(f"{name} takes one argument, as in {name}(x).{base}")

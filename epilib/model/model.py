@@ -3,33 +3,37 @@
 import copy
 import re
 import warnings
-from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 import sympy as sp
 
-from epilib.checks import ModelError, finite, require_known
-from epilib.display import aligned, latex
+from epilib.checks import ModelError, as_spelled_in, finite, known_name, require_known, respelled
+from epilib.display import aligned, latex, latex_table, text_table
 
 from .codegen import Function, compile_function, floored
-from .expressions import NAME, TIME, parse
+from .derivatives import jacobian
+from .expressions import NAME, TIME, names_in, parse
 from .flows import Flow, infer_flows
 from .lines import ARROW, MAX_TEXT, SumLine, split_lines
+from .schedule import as_table, read_schedule
+from .steps import Changes, Scheduled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Model:
-    """A compartment model. It cannot be changed; `with_values` and `extend` make copies.
+    """A compartment model. It cannot be changed: methods such as `with_values` make copies.
 
     Parameters
     ----------
     text : str
         One flow a line, as ``S -> I : beta * S * I / N``. An empty side is a source or a
         sink. ``N = S + I + R`` names a sum, ``t`` is time and ``#`` starts a comment.
+        A state that is in no flow can have a line such as ``dC/dt = k * E``.
     parameters : mapping
         The value of each parameter.
     initial : mapping
@@ -43,6 +47,8 @@ class Model:
         The values, and each state's rate of change as a SymPy expression.
     flows : tuple
         Each flow's ``source``, ``target`` and ``rate``; empty for a model given as ODEs.
+    changes : DataFrame
+        The schedule, with a row for each time. It is empty unless `schedule` made the model.
 
     Examples
     --------
@@ -51,22 +57,33 @@ class Model:
     -I*gamma
     """
 
+    # Formulas are stored with each parameter as a plain symbol. Its changes are put in when a
+    # formula is read, so that they also reach those that are added later.
+    _schedule: Mapping[str, Changes] = MappingProxyType({})
+
     def __init__(
         self,
         text: str,
         parameters: Mapping[str, float] | None = None,
         initial: Mapping[str, float] | None = None,
     ) -> None:
-        flow_lines, sums = split_lines(text)
-        states = {end for flow in flow_lines for end in (flow.source, flow.target) if end}
-        self._start_empty(compartments=states)
-        self._declare(states, parameters or {}, initial or {}, sums)
+        flow_lines, odes, sums = split_lines(text)
+        initial = dict(initial if initial is not None else {})
+        odes = respelled(odes, initial)
+        ends = {end for flow in flow_lines for end in (flow.source, flow.target)}
+        spelled = {end: as_spelled_in(initial, end) for end in ends}
+        compartments = set(spelled.values()) - {""}
+        if both := compartments & set(odes):
+            raise ModelError(f"{min(both)!r} has flows and an equation too. Keep one or the other.")
+        self._start_empty(compartments)
+        self._declare(compartments | set(odes), parameters or {}, initial, sums)
         self._add_sums(sums)
         names = self.names
         self._flows = tuple(
-            Flow(source, target, parse(rate, names, line=line))
+            Flow(spelled[source], spelled[target], parse(rate, names, line=line))
             for source, target, rate, line in flow_lines
         )
+        self._add_odes(odes)
         self._warn_of_unused()
 
     @classmethod
@@ -88,12 +105,15 @@ class Model:
         characters = sum(len(ode) for ode in (odes or {}).values() if isinstance(ode, str))
         if not odes or characters > MAX_TEXT:
             raise ModelError(f"A model needs an equation, and at most {MAX_TEXT:,} characters.")
-        compartments = set(compartments)
-        require_known(compartments, odes, "state")
+        compartments = {known_name(name, odes, "state") for name in compartments}
         model = cls.__new__(cls)  # there is no text for __init__ to read
         model._start_empty(compartments)
-        model._declare(set(odes), parameters or {}, initial or {})
+        model._declare(set(odes), parameters or {}, respelled(initial or {}, odes))
         model._initial = {state: model._initial[state] for state in odes}
+        # Formulas that were taken from a scheduled model bring their schedule with them.
+        formulas = sp.Tuple(*(ode for ode in odes.values() if isinstance(ode, sp.Expr)))
+        if changes := sorted(formulas.atoms(Changes), key=str):
+            model._schedule = {own.label: own for own in changes}
         model._add_odes(odes)
         model._warn_of_unused()
         return model
@@ -146,7 +166,11 @@ class Model:
     def _add_sums(self, sums: Mapping[str, SumLine]) -> None:
         """Parse named sums, each after those that it uses, in whatever order they were typed."""
         pending = dict(sums)
-        uses = {name: set(re.findall(NAME, sums[name].formula)) for name in sums}
+        known = [*self.names, *sums]
+        uses = {
+            name: {as_spelled_in(known, word) for word in names_in(line.formula)}
+            for name, line in sums.items()
+        }
         while pending:
             ready = [name for name in pending if uses[name].isdisjoint(pending)]
             if not ready:
@@ -156,11 +180,21 @@ class Model:
                 self._definitions[name] = parse(formula, self.names, line=line)
 
     def _add_odes(self, odes: Mapping[str, Any]) -> None:
-        names = self.names
-        self._odes = self._odes | {
-            state: parse(ode, names, line=f"d{state}/dt = {ode}" if isinstance(ode, str) else "")
-            for state, ode in odes.items()
-        }
+        names, added = self.names, {}
+        for state, ode in odes.items():
+            line = f"d{state}/dt = {ode}" if isinstance(ode, str) else ""
+            added[state] = self._unscheduled(parse(ode, names, line=line))
+        self._odes = self._odes | added
+
+    def _scheduled(self, formula: sp.Expr) -> sp.Expr:
+        """The formula with beta(t) in place of each scheduled parameter beta."""
+        symbols = {sp.Symbol(name): changes for name, changes in self._schedule.items()}
+        return formula.xreplace({s: Scheduled(s, TIME, own) for s, own in symbols.items()})
+
+    def _unscheduled(self, formula: sp.Expr) -> sp.Expr:
+        """The reverse of `_scheduled`. In this model, beta follows this model's schedule."""
+        parts = formula.atoms(Scheduled)
+        return formula.xreplace({part: sp.Symbol(part.changes.label) for part in parts})
 
     def _warn_of_unused(self) -> None:
         rates = [flow.rate for flow in self._flows]
@@ -187,7 +221,11 @@ class Model:
 
     @property
     def flows(self) -> tuple[Flow, ...]:
-        return self._flows
+        return tuple(flow._replace(rate=self._scheduled(flow.rate)) for flow in self._flows)
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        return as_table(self._schedule)
 
     @property
     def odes(self) -> Mapping[str, sp.Expr]:
@@ -197,13 +235,15 @@ class Model:
                 terms[source].append(-rate)
             if target:
                 terms[target].append(rate)
-        return MappingProxyType({state: sp.Add(*parts) for state, parts in terms.items()})
+        odes = {state: self._scheduled(sp.Add(*parts)) for state, parts in terms.items()}
+        return MappingProxyType(odes)
 
     @property
     def names(self) -> dict[str, sp.Expr]:
         """What each name means in a formula. ``pi`` is 3.14... unless the model defines it."""
         own = {name: sp.Symbol(name) for name in (*self._initial, *self._parameters)}
-        return {"t": TIME, "pi": sp.pi, "π": sp.pi} | own | self._definitions
+        meanings = {"t": TIME, "pi": sp.pi, "π": sp.pi} | own | self._definitions
+        return {name: self._scheduled(meaning) for name, meaning in meanings.items()}
 
     @property
     def divisors(self) -> tuple[sp.Expr, ...]:
@@ -213,13 +253,13 @@ class Model:
     def flow(self, name: str) -> Flow:
         """The flow called `name`, such as ``"S -> I"``, with parallel flows added together."""
         tidy = " -> ".join(side.strip() for side in ARROW.split(name)).strip()
-        require_known([tidy], [flow.name for flow in self._flows], "flow")
-        same = [flow for flow in self._flows if flow.name == tidy]
+        tidy = known_name(tidy, dict.fromkeys(flow.name for flow in self._flows), "flow")
+        same = [flow for flow in self.flows if flow.name == tidy]
         return same[0]._replace(rate=sp.Add(*(flow.rate for flow in same)))
 
     def jacobian(self) -> sp.Matrix:
         """The derivative of each rate of change (rows) by each state (columns)."""
-        return sp.Matrix(_jacobian(tuple(self.odes.values()), self.states))
+        return sp.Matrix(jacobian(tuple(self.odes.values()), self.states))
 
     def function(self, formulas: Iterable[Any] | None = None, *, scalar: bool = False) -> Function:
         """Fast code ``f(t, states, parameters)`` for the ODEs, or for other `formulas`.
@@ -240,7 +280,16 @@ class Model:
         >>> sir.with_values(beta=0.7, I=5).parameters["beta"]
         0.7
         """
-        require_known(values, [*self._parameters, *self._initial], "parameter or state")
+        known = [*self._parameters, *self._initial]
+        values = respelled(values, known)
+        require_known(values, known, "parameter or state")
+        for name, changes in self._schedule.items():
+            if name in values and changes.times[0] <= 0:
+                warnings.warn(
+                    f"The schedule sets {name} from t = {changes.times[0]:g} on, so this value "
+                    "holds only before then. Leave out that first change, or change the schedule.",
+                    stacklevel=2,
+                )
         changed = copy.copy(self)
         changed._set_values(
             {name: value for name, value in values.items() if name in self._parameters},
@@ -275,19 +324,18 @@ class Model:
         ('S', 'I', 'R', 'cases')
         """
         model = copy.copy(self)
-        model._declare(set(odes or {}), parameters or {}, initial or {})
+        model._declare(set(odes or {}), parameters or {}, respelled(initial or {}, odes or {}))
         model._add_odes(odes or {})
-        model._replace_parameters(replace or {})
+        model._replace_parameters(respelled(replace or {}, model._parameters))
         return model
 
     def _replace_parameters(self, formulas: Mapping[str, Any]) -> None:
         require_known(formulas, self._parameters, "parameter")
-        swaps = {sp.Symbol(name): parse(formula, self.names) for name, formula in formulas.items()}
-        self._flows = tuple(flow._replace(rate=flow.rate.xreplace(swaps)) for flow in self._flows)
-        self._odes = {state: ode.xreplace(swaps) for state, ode in self._odes.items()}
-        self._definitions = {
-            name: formula.xreplace(swaps) for name, formula in self._definitions.items()
+        swaps = {
+            sp.Symbol(name): self._unscheduled(parse(formula, self.names))
+            for name, formula in formulas.items()
         }
+        self._rewrite(lambda formula: formula.xreplace(swaps))
         # A parameter stays if a new formula uses it, as in beta * (t < 10).
         still_used = {symbol.name for formula in swaps.values() for symbol in formula.free_symbols}
         self._parameters = {
@@ -295,6 +343,61 @@ class Model:
             for name, value in self._parameters.items()
             if name not in formulas or name in still_used
         }
+        if self._schedule:
+            self._schedule = {n: own for n, own in self._schedule.items() if n in self._parameters}
+
+    def _rewrite(self, change: Callable[[sp.Expr], sp.Expr]) -> None:
+        """Apply `change` to every formula of the model."""
+        self._flows = tuple(flow._replace(rate=change(flow.rate)) for flow in self._flows)
+        self._odes = {state: change(ode) for state, ode in self._odes.items()}
+        self._definitions = {name: change(formula) for name, formula in self._definitions.items()}
+
+    def schedule(
+        self, changes: Mapping[Any, Mapping[str, float]] | pd.DataFrame, *, start: Any = None
+    ) -> "Model":
+        """A copy in which some parameters take new values from given times on.
+
+        Each new value holds until that parameter's next change. Before its first change a
+        parameter has its base value, which is the one in `parameters`. That is the value which
+        `with_values` and `scan` change, and which `fit` and `enkf` estimate.
+
+        Parameters
+        ----------
+        changes : mapping or DataFrame
+            The new values by time. A table has a row for each time and a column for each
+            parameter, and NaN is no change. They are added to any schedule that the model has.
+        start : date, optional
+            If the times are dates, the date of time 0. The model's time is then in days.
+
+        Examples
+        --------
+        >>> lockdown = sir.schedule({10: {"beta": 0.2}, 40: {"beta": 0.4}})
+        >>> lockdown.odes["I"]
+        -I*gamma + I*S*beta(t)/N
+        >>> lockdown.changes
+              beta
+        time
+        10.0   0.2
+        40.0   0.4
+        """
+        model = copy.copy(self)
+        if schedule := read_schedule(changes, start, self._parameters, self._schedule):
+            model._schedule = schedule
+        return model
+
+    def at_time(self, time: float) -> "Model":
+        """A copy whose rates stay for ever as they stand at `time`.
+
+        >>> sir.schedule({10: {"beta": 0.2}}).at_time(20).parameters["beta"]
+        0.2
+        """
+        time = finite(time, "time")
+        model = copy.copy(self)
+        vars(model).pop("_schedule", None)
+        current = {n: own.value_at(time, self._parameters[n]) for n, own in self._schedule.items()}
+        model._set_values(current, {})
+        model._rewrite(lambda formula: formula.xreplace({TIME: parse(time)}))
+        return model
 
     def diagram(self) -> "Figure":
         """Draw the compartments as boxes and the flows as arrows.
@@ -307,19 +410,22 @@ class Model:
 
     def _repr_latex_(self) -> str:
         odes = self.odes.items()
-        return aligned((rf"\frac{{d{latex(sp.Symbol(state))}}}{{dt}}", ode) for state, ode in odes)
+        rows = [(rf"\frac{{d{latex(sp.Symbol(state))}}}{{dt}}", ode) for state, ode in odes]
+        return aligned(rows, below=[latex_table(self._values_in_turn())] if self._schedule else [])
 
     def __repr__(self) -> str:
         equations = "".join(f"  d{state}/dt = {ode}\n" for state, ode in self.odes.items())
-        return f"Model(\n{equations}  parameters={self._parameters},\n  initial={self._initial})"
+        text = f"Model(\n{equations}  parameters={self._parameters},\n  initial={self._initial})"
+        return f"{text}\n{text_table(self._values_in_turn())}" if self._schedule else text
+
+    def _values_in_turn(self) -> pd.DataFrame:
+        """The scheduled parameters' base values, and then their values from each change on."""
+        base = pd.DataFrame({name: self._parameters[name] for name in self._schedule}, ["base"])
+        later = self.changes.rename(index="{:g}".format)
+        return pd.concat([base, later]).ffill().rename_axis("from t")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and vars(self) == vars(other)
 
     def __hash__(self) -> int:
         return hash(frozenset([*self._parameters.items(), *self._initial.items()]))
-
-
-@lru_cache(maxsize=64)
-def _jacobian(odes: tuple[sp.Expr, ...], states: tuple[str, ...]) -> sp.ImmutableMatrix:
-    return sp.ImmutableMatrix(odes).jacobian([sp.Symbol(state) for state in states])

@@ -8,8 +8,10 @@ import sympy as sp
 from epilib.checks import require_known
 
 from .codegen import as_comparisons, floored
+from .expressions import TIME
 from .flows import Flow, states_in
 from .model import Model
+from .steps import Scheduled, mod
 
 _DAY = 86_400.0  # seconds
 _YEAR = 365.25 * _DAY
@@ -26,6 +28,7 @@ def to_sbml(model: Model, *, name: str = "model", time_unit: str = "day") -> str
 
     Flows become reactions between species, and states given by ODEs get rate rules. Species are
     counted in items, not moles, so a stochastic simulator moves one person at a time.
+    Each time in a schedule becomes an event, which gives the parameters their new values.
     A name that SBML does not allow as an id, such as ``β``, is kept as the display name.
 
     Parameters
@@ -52,6 +55,7 @@ def to_sbml(model: Model, *, name: str = "model", time_unit: str = "day") -> str
     writer.add_units(time_unit)
     writer.add_states()
     writer.add_parameters()
+    writer.add_events()
     for number, flow in enumerate(model.flows, start=1):
         writer.add_reaction(number, flow)
     return str(libsbml.writeSBMLToString(writer.document))
@@ -96,9 +100,21 @@ class _Writer:
                 self.set(self.sbml.createRateRule(), Variable=self.ids[state], Math=rate)
 
     def add_parameters(self) -> None:
-        for name, value in self.model.parameters.items():
-            parameter = self.sbml.createParameter()
-            self.set(parameter, Id=self.ids[name], Name=name, Value=value, Constant=True)
+        scheduled = self.model.changes.columns
+        at_start = self.model.at_time(0).parameters  # SBML's clock starts at 0
+        for name, value in at_start.items():
+            parameter, constant = self.sbml.createParameter(), name not in scheduled
+            self.set(parameter, Id=self.ids[name], Name=name, Value=value, Constant=constant)
+
+    def add_events(self) -> None:
+        changes = self.model.changes
+        for time, values in changes[changes.index > 0].iterrows():
+            event = self.set(self.sbml.createEvent(), UseValuesFromTriggerTime=True)
+            when = self.math(sp.Ge(TIME, time))
+            self.set(event.createTrigger(), Math=when, InitialValue=False, Persistent=True)
+            for name, value in values.dropna().items():
+                assignment = event.createEventAssignment()
+                self.set(assignment, Variable=self.ids[name], Math=self.math(sp.Float(value)))
 
     def add_reaction(self, number: int, flow: Flow) -> None:
         reaction = self.sbml.createReaction()
@@ -156,6 +172,10 @@ def _mathml(node: Any, ids: dict[str, str]) -> str:
         return f"<ci>{ids[node.name]}</ci>"
     if isinstance(node, sp.Expr) and node.is_number:
         return f"<cn>{float(node)!r}</cn>"
+    if isinstance(node, Scheduled):  # events change the parameter itself
+        return _mathml(node.args[0], ids)
+    if isinstance(node, mod):  # SBML's own remainder has another sign for negative numbers
+        return _mathml(node.by_floor(), ids)
     if isinstance(node, sp.Heaviside | sp.ITE):
         return _mathml(as_comparisons(node), ids)
     if isinstance(node, sp.Piecewise):

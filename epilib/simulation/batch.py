@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epilib.checks import ModelError, SolverError, check_tolerances, checked_times
+from epilib.checks import ModelError, SolverError, check_tolerances, checked_times, respelled
 from epilib.display import progress
 from epilib.model import Model
 
@@ -103,6 +103,7 @@ class _Sets(NamedTuple):
 def _every_combination(model: Model, values: Mapping[str, ArrayLike], outputs: int) -> _Sets:
     if "time" in values or "time" in model.states:
         raise ModelError("A scan keeps the column 'time' for itself: rename that state or value.")
+    values = respelled(values, [*model.parameters, *model.states])
     axes = {name: np.atleast_1d(options) for name, options in values.items()}
     for name, options in axes.items():
         if options.ndim != 1 or options.size == 0 or options.dtype.kind not in "iuf":

@@ -18,7 +18,7 @@ from epilib.model.expressions import TIME
 from epilib.model.structure import depends_on_time
 
 from .lsoda import NEGLIGIBLE
-from .switches import FEWEST_FORCED_STEPS, just_inside, switch_times
+from .switches import FEWEST_FORCED_STEPS, just_inside, switch_parameters, switch_times
 
 # For each stage, the weights of the state and of the earlier stages.
 _STAGE_WEIGHTS = [np.concatenate([[1], row[:stage]]) for stage, row in enumerate(DOP853.A)]
@@ -33,6 +33,7 @@ _LEAST_FACTOR, _GREATEST_FACTOR = 0.1, 10  # by which one step may differ from t
 # A stiff set needs very many explicit steps, and is cheaper by LSODA. The more sets share each
 # step, the more steps are worth taking.
 _MAX_STEPS = 20_000
+_MAX_STEPS_PER_STOP = 3  # in addition
 _STEPS_BETWEEN_REVIEWS = 100
 _WORTHWHILE_STEPS_PER_SET = 20
 _WORTHWHILE_STEPS = (200, 10_000)  # at least, and at most
@@ -71,6 +72,7 @@ def solve_together(
         return paths
     stepper = _Stepper(model, parameters, rtol, atol or NEGLIGIBLE)
     stops = _stops(model, parameters, times)
+    switches = len(switch_times(model, parameters[:, 0], 0, end))
     longest_step = end / FEWEST_FORCED_STEPS if stepper.forced else np.inf
     sets = _Running(
         numbers=np.arange(count),
@@ -80,7 +82,7 @@ def solve_together(
         stops_reached=np.zeros(count, dtype=int),
     )
 
-    for steps_taken in range(1, _MAX_STEPS + stops.shape[1] + 1):
+    for steps_taken in range(1, _MAX_STEPS + _MAX_STEPS_PER_STOP * stops.shape[1] + 1):
         # Try a step, which may not pass the next stop.
         stop = stops[sets.numbers, sets.stops_reached]
         h = np.minimum(np.minimum(sets.step, longest_step), stop - sets.t)
@@ -100,7 +102,7 @@ def solve_together(
             sets.stops_reached += landed
         sets.keep(sets.t < end)
         if steps_taken % _STEPS_BETWEEN_REVIEWS == 0:
-            sets.keep(~_seem_stiff(sets, end))
+            sets.keep(~_seem_stiff(sets, end, switches))
         if len(sets.numbers) == 0:
             break
     return paths
@@ -109,8 +111,10 @@ def solve_together(
 def _stops(model: Model, parameters: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The times on which each set (a row) must land: outputs and switches, padded with the end."""
     outputs = times[times > 0]
-    if not depends_on_time(model):
-        return np.tile(outputs, (parameters.shape[1], 1))
+    moving = np.isin(list(model.parameters), list(switch_parameters(model)))
+    if not np.ptp(parameters[moving], axis=1).any():  # so all the sets can share one row
+        row = np.union1d(outputs, switch_times(model, parameters[:, 0], 0, times[-1]))
+        return np.broadcast_to(row, (parameters.shape[1], len(row)))
     rows = [np.union1d(outputs, switch_times(model, own, 0, times[-1])) for own in parameters.T]
     width = max(len(row) for row in rows)
     return np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
@@ -131,8 +135,10 @@ def _record(paths: np.ndarray, times: np.ndarray, sets: _Running, landed: np.nda
     paths[sets.numbers[wanted], rows[wanted]] = sets.x[:, wanted].T
 
 
-def _seem_stiff(sets: _Running, end: float) -> np.ndarray:
+def _seem_stiff(sets: _Running, end: float, switches: int) -> np.ndarray:
     worthwhile = np.clip(_WORTHWHILE_STEPS_PER_SET * len(sets.numbers), *_WORTHWHILE_STEPS)
+    # LSODA starts afresh at each switch of each set, which costs about as much as a step here.
+    worthwhile += switches * len(sets.numbers)
     return np.asarray(end - sets.t >= sets.step * worthwhile)
 
 

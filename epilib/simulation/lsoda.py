@@ -13,10 +13,12 @@ import numpy as np
 from scipy.integrate import odeint
 
 from epilib.checks import SolverError
+from epilib.display import progress
 from epilib.model import Model
 from epilib.model.codegen import stacked
 from epilib.model.structure import depends_on_time
 
+from . import thresholds
 from .switches import FEWEST_FORCED_STEPS, Numbers, just_inside, switch_times
 
 # An infection can sink to 1e-50 and come back, so by default every error is relative.
@@ -28,6 +30,8 @@ _BLOWN_UP = 1e9  # times the largest initial value
 # The solver has stalled if this many evaluations add less than this share to the time covered.
 _STALL_CALLS = 20_000
 _STALL_PROGRESS = 1e-3
+_MANY_PIECES = 1000  # fewer are solved in a moment, and need no progress bar
+_RAMP_RTOL = 1e-10  # at most, so that the solver's error is far below a ramp's width
 
 
 def solve(
@@ -47,18 +51,14 @@ def solve(
         return path
     solver = _Lsoda(model, values, rtol, span=times[-1] - start)
     edges = [start, *switch_times(model, values, start, times[-1]), times[-1]]
-    for begin, end in pairwise(edges):
-        inside = (times > begin) & (times <= end)
-        stops = np.concatenate([[begin], times[inside], [end]])
-        try:
-            piece = solver.run(current, stops, atol or NEGLIGIBLE)
-        except SolverError:
-            if atol is not None:
-                raise
-            # A state made of rounding errors, or switched on from zero, has no relative accuracy.
-            largest = np.abs(current).max() or 1.0
-            piece = solver.run(current, stops, rtol * _MINOR_SHARE * largest)
-        path[inside] = piece[1:-1]
+    rows = np.searchsorted(times, edges, side="right")  # of the first output after each edge
+    pieces: Iterable[Any] = zip(pairwise(edges), pairwise(rows), strict=True)
+    if len(edges) > _MANY_PIECES:
+        pieces = progress(len(edges) - 1, "switches", pieces)
+    for (begin, end), (first, last) in pieces:
+        stops = np.concatenate([[begin], times[first:last], [end]])
+        piece = solver.solve_piece(current, stops, atol)
+        path[first:last] = piece[1:-1]
         current = piece[-1]
     return path
 
@@ -79,8 +79,27 @@ class _Lsoda:
         self.values = [float(value) for value in values]
         self.rtol = rtol
         self.rates = model.function(scalar=True)
+        self.has_ramps = False
+        self.last_point: dict[str, float] = {}  # every value by name, where a try last failed
         # To SciPy, 0 means no limit.
         self.longest_step = span / FEWEST_FORCED_STEPS if depends_on_time(model) else 0.0
+
+    def solve_piece(self, state: np.ndarray, stops: np.ndarray, atol: float | None) -> np.ndarray:
+        """As `run`, with a second and a third try if the first fails."""
+        try:
+            return self.run(state, stops, atol or NEGLIGIBLE)
+        except SolverError:
+            may_be_on_threshold = not self.has_ramps and thresholds.thresholds(self.model)
+            if atol is not None and not may_be_on_threshold:
+                raise
+        if may_be_on_threshold:
+            odes = thresholds.with_ramps(self.model, self.last_point)
+            self.rates = self.model.function(odes, scalar=True)
+            self.has_ramps, self.rtol = True, min(self.rtol, _RAMP_RTOL)
+            return self.solve_piece(state, stops, None)
+        # A state made of rounding errors, or switched on from zero, has no relative accuracy.
+        largest = np.abs(state).max() or 1.0
+        return self.run(state, stops, self.rtol * _MINOR_SHARE * largest)
 
     def run(self, state: np.ndarray, stops: np.ndarray, atol: float) -> np.ndarray:
         """The states at the `stops`, the first and last of which are the ends of the piece."""
@@ -122,6 +141,8 @@ class _Lsoda:
         except (ArithmeticError, ValueError):
             solved = False
         if not solved:
+            names = ["t", *self.model.states, *self.model.parameters]
+            self.last_point = dict(zip(names, [t, *x, *self.values], strict=True))
             cause = self.cause_of_failure(t, np.array(x))
             raise SolverError(f"The solution fails at t = {round(t, 12):.6g}: {cause}")
         return np.asarray(path)
@@ -141,5 +162,6 @@ class _Lsoda:
             )
         return (
             f"the steps have shrunk to nothing at {here}. A state may blow up, a divisor may "
-            "reach zero, or a comparison may flip back and forth."
-        )
+            "reach zero, or a comparison may flip back and forth. "
+            f"{thresholds.advice(model, self.last_point)}"
+        ).strip()

@@ -1,0 +1,68 @@
+"""Comparisons on a state, such as a lockdown that is in force while I > 50.
+
+If the rates on both sides push the state toward the threshold, it stays there, and the comparison
+flips back and forth without end. The solution that people mean has the switch partly on, just
+enough to hold the state. A very steep ramp in place of the step finds that solution.
+"""
+
+from collections.abc import Mapping
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from epilib.model import Model
+from epilib.model.steps import floor, mod
+
+_RAMP_WIDTH = 1e-7  # as a share of the threshold; it must be well above the solver's tolerance
+_GENTLE_WIDTH = 0.01  # the same, for the smooth switch that a message suggests
+
+
+def thresholds(model: Model) -> dict[sp.Piecewise, Relational]:
+    """Each factor worth 1 or 0 that depends on a state, with its comparison."""
+    states = [sp.Symbol(state) for state in model.states]
+    steps = sorted(sp.Tuple(*model.odes.values()).atoms(sp.Piecewise), key=sp.default_sort_key)
+    return {
+        step: step.args[0].cond
+        for step in steps
+        if [piece.expr for piece in step.args] == [1, 0]
+        and isinstance(step.args[0].cond, sp.Lt | sp.Le | sp.Gt | sp.Ge)
+        and step.has(*states)
+    }
+
+
+def with_ramps(model: Model, near: Mapping[str, float]) -> list[sp.Expr]:
+    """The ODEs with a steep ramp for each threshold. `near` has typical values, by name."""
+    ramps = {}
+    for step, test in thresholds(model).items():
+        if isinstance(test, sp.Le | sp.Ge) and _value(test.lhs - test.rhs, near).is_zero:
+            continue  # as in V >= 0 while V stays empty: this is on, and a ramp would be off
+        rise = (test.gts - test.lts) / (_RAMP_WIDTH * _size(model, test, near))
+        ramps[step] = sp.Min(1, sp.Max(0, rise, evaluate=False), evaluate=False)
+    return [ode.xreplace(ramps) for ode in model.odes.values()]
+
+
+def advice(model: Model, near: Mapping[str, float]) -> str:
+    """A sentence for each of the model's thresholds, which says how to smooth it."""
+    sentences = []
+    for test in thresholds(model).values():
+        width = _GENTLE_WIDTH * _size(model, test, near)
+        smooth = f"max(0, tanh(({test.gts - test.lts}) / {width:.2g}))"
+        sentences.append(f"In place of ({test}), write the smooth switch {smooth}.")
+    roundings = sp.Tuple(*model.odes.values()).atoms(floor, mod)
+    if any(part.has(*map(sp.Symbol, model.states)) for part in roundings):
+        sentences.append("Write floor or mod of a state with comparisons, or leave it out.")
+    return " ".join(sentences)
+
+
+def _size(model: Model, test: Relational, near: Mapping[str, float]) -> float:
+    """The size of what is compared. S > 0 does not show one, so S's first value stands in."""
+    terms = sp.Add.make_args(test.lhs - test.rhs)
+    if len(terms) == 1:
+        near = {**near, **model.initial}
+    sizes = [abs(_value(term, near)) for term in terms]
+    usable = [float(size) for size in sizes if size.is_finite]
+    return max(usable, default=0) or max(map(abs, model.initial.values())) or 1.0
+
+
+def _value(formula: sp.Expr, values: Mapping[str, float]) -> sp.Expr:
+    return formula.xreplace({sp.Symbol(name): sp.Float(value) for name, value in values.items()})

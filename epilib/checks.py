@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -89,9 +89,10 @@ def require_known(names: Iterable[str], known: Iterable[str], kind: str) -> None
             raise ModelError(f"Unknown {kind} {name!r}. {suggestion(name, known)}")
 
 
-def known_name(name: str, known: Iterable[str], kind: str) -> str:
+def known_name(name: str, known: Collection[str], kind: str) -> str:
     """The known spelling of `name`, or an error with a suggestion."""
-    known = list(known)
+    if name in known:
+        return name
     spelled = as_spelled_in(known, name)
     require_known([spelled], known, kind)
     return spelled

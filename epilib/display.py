@@ -158,4 +158,6 @@ class Summarised:
 def progress(total: int | None, unit: str, items: Iterable[Any] | None = None) -> tqdm:
     """A bar that appears after a few seconds of work, unless EPILIB_QUIET is set."""
     quiet = bool(os.environ.get("EPILIB_QUIET"))
-    return tqdm(items, total=total, unit=f" {unit}", delay=_SECONDS_BEFORE_BAR, leave=False, disable=quiet)
+    return tqdm(
+        items, total=total, unit=f" {unit}", delay=_SECONDS_BEFORE_BAR, leave=False, disable=quiet
+    )

@@ -1,5 +1,6 @@
 """One form of data for the filter and the fit: levels and flows, by day number or by date."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from epilib.model import Model
 from epilib.model.lines import ARROW
 
 _DAY = pd.Timedelta(days=1)
+_LONGER = 1.5  # times the usual gap between rows; the months of a year differ by less
 
 
 class Observations:
@@ -55,6 +57,22 @@ class Observations:
         first_counts = self.table[list(self.counters)].iloc[0]
         if self.times[0] == self.start and first_counts.notna().any():
             raise ValueError("A flow cannot be counted at the start itself. Give an earlier start.")
+        if first_counts.notna().any() and len(self.times) > 1:
+            self._check_first_period()
+
+    def _check_first_period(self) -> None:
+        """A count covers the time since the row before, and for the first row since the start."""
+        first, gaps = self.times[0] - self.start, np.diff(self.times)
+        usual = float(np.median(gaps))
+        if first > _LONGER * usual and first > gaps.max():
+            earlier = self.to_labels(self.times[:1] - usual)[0]
+            label = f"{earlier:g}" if self.origin is None else f"pd.Timestamp('{earlier}')"
+            warnings.warn(
+                f"The first count is taken to cover the {first:g} units of time since the start, "
+                f"but the others cover {usual:g}. If it too covers {usual:g}, add a blank row "
+                f"before it: table.reindex([{label}, *table.index]).",
+                stacklevel=4,
+            )
 
     def _match(self, column: str, name: str) -> None:
         """Tie a column to the state called `name`, or to a new counter of the flow so called."""

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from epilib.checks import as_spelled_in
 from epilib.model import parse
 from epilib.model.budget import within_budget
 
@@ -47,7 +48,13 @@ def _compare_one(printed: sp.Expr, derived: sp.Expr) -> tuple[sp.Expr, str]:
 
     # To SymPy, Symbol("a", positive=True) and Symbol("a") are two different things.
     declared = sp.Tuple(printed, derived).free_symbols
-    plain = {symbol: sp.Symbol(symbol.name) for symbol in declared if not symbol.is_Dummy}
+    # Nor should a micro sign differ from a Greek mu, unless the printed formula uses both.
+    names = {symbol: symbol.name for symbol in declared if not symbol.is_Dummy}
+    theirs, ours = ({symbol.name for symbol in side.free_symbols} for side in (printed, derived))
+    plain = {
+        symbol: sp.Symbol(name if name in ours else as_spelled_in(ours - theirs, name))
+        for symbol, name in names.items()
+    }
     if any(symbol != replacement for symbol, replacement in plain.items()):
         printed, derived = printed.xreplace(plain), derived.xreplace(plain)
         gap = _simplified(printed - derived)

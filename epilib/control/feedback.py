@@ -8,9 +8,10 @@ import pandas as pd
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from epilib.checks import Bounds, ModelError, checked_bounds, require_known
+from epilib.checks import Bounds, ModelError, checked_bounds, require_known, respelled
 from epilib.model import Model
 from epilib.model.expressions import TIME, parse
+from epilib.model.steps import unscheduled
 from epilib.simulation import simulate
 from epilib.simulation.lsoda import along
 
@@ -27,7 +28,7 @@ class ClosedLoop(Model):
         vars(loop).update(vars(model))
         # As named sums, the signals can be used in formulas, and follow any later `extend`.
         loop._declare(set(), {}, {}, signals)
-        loop._definitions = loop._definitions | signals
+        loop._definitions = loop._definitions | {x: unscheduled(signals[x]) for x in signals}
         loop._signals = (*loop._signals, *signals)
         return loop
 
@@ -79,8 +80,9 @@ def close_loop(
     >>> loop.run([0]).loc[0, ["u_asked", "u"]].tolist()
     [0.01, 0.005]
     """
+    laws, bounds = respelled(laws, model.parameters), respelled(bounds or {}, model.parameters)
     require_known(laws, model.parameters, "parameter")
-    require_known(bounds or {}, laws, "control")
+    require_known(bounds, laws, "control")
     # Until the laws replace them, the names like u_asked stand as parameters.
     placeholders = {f"{name}_asked": 0.0 for name in laws}
     parameters = {**(parameters or {}), **placeholders}
@@ -91,7 +93,7 @@ def close_loop(
         if asked.has(*map(sp.Symbol, [*laws, *placeholders])):
             raise ModelError(f"The law for {name} uses a control. Write that control's law out.")
         signals[f"{name}_asked"] = asked
-        signals[name] = _saturated(asked, *checked_bounds((bounds or {}).get(name), name))
+        signals[name] = _saturated(asked, *checked_bounds(bounds.get(name), name))
     return ClosedLoop._reporting(open_loop.extend(replace=signals), signals)
 
 

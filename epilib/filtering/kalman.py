@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epilib.checks import respelled
 from epilib.display import progress
 from epilib.model import Model
 
@@ -97,7 +98,7 @@ def enkf(
     noise = ObservationNoise(list(timeline.data.table), observation_sd, relative_sd)
     random = np.random.Generator(np.random.SFC64(seed))  # the fastest of NumPy's generators
 
-    estimated = list({**(estimate or {}), **(drift or {})})
+    estimated = list(respelled({**(estimate or {}), **(drift or {})}, model.parameters))
     ensemble = Ensemble(model, timeline, estimated, members, clip)
     initial_sds = ensemble.sds(initial_sd, estimate, arguments=("initial_sd", "estimate"))
     process_sds = ensemble.sds(process_sd, drift, arguments=("process_sd", "drift"))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epilib.checks import finite, require_known
+from epilib.checks import finite, require_known, respelled
 
 BLOCK = 60_000  # numbers drawn or summarised at once: few calls, yet little memory
 _BITS = 24  # in the digits of a float32
@@ -20,6 +20,7 @@ def standard_deviations(
     if not isinstance(given, Mapping):
         raise ValueError(f"{argument} must be a dictionary of standard deviations by name.")
     names = list(names)
+    given = respelled(given, names)
     require_known(given, names, f"name in {argument}:")
     for name, sd in given.items():
         if finite(sd, f"{argument} of {name}") < 0:

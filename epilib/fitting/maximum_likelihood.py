@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epilib.cases import Observations
-from epilib.checks import SolverError, finite, require_known, whole
+from epilib.checks import SolverError, finite, known_name, require_known, respelled, whole
 from epilib.display import progress
 from epilib.model import Model
 from epilib.simulation.safeguards import settle_negatives
@@ -75,6 +75,7 @@ def fit(
     0.50, give or take 0.005
     """
     _check_options(free, likelihood, reporting, observation_sd, level)
+    free = respelled(free, model.names)
     starts = whole(starts, "starts", 1)
     profiled = _names_to_profile(intervals, free)
     data = Observations(model, observations, observe, start)
@@ -122,8 +123,7 @@ def _names_to_profile(intervals: bool | Iterable[str], free: Iterable[str]) -> l
     if isinstance(intervals, bool):
         return list(free) if intervals else []
     names = [intervals] if isinstance(intervals, str) else list(intervals)
-    require_known(names, free, "name in intervals:")
-    return names
+    return [known_name(name, list(free), "name in intervals:") for name in names]
 
 
 def _tabulate(

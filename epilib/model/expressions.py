@@ -9,7 +9,15 @@ from typing import Any, NoReturn
 
 import sympy as sp
 
-from epilib.checks import RAISED_DIGITS, ModelError, as_spelled_in, finite, known_name, quote, suggestion
+from epilib.checks import (
+    RAISED_DIGITS,
+    ModelError,
+    as_spelled_in,
+    finite,
+    known_name,
+    quote,
+    suggestion,
+)
 
 from . import advice
 from .budget import within_budget
@@ -87,11 +95,13 @@ def parse(formula: Any, names: Mapping[str, sp.Expr] | None = None, *, line: str
         return value
     if not isinstance(formula, sp.Expr):
         return sp.Rational(repr(finite(formula, "A formula that is not text")))
+    if formula.is_Number:  # as most entries of a large Jacobian are
+        return formula
     if formula.has(sp.floor, sp.Mod):
         formula = formula.replace(sp.floor, floor).replace(sp.Mod, mod)
     if names is None:
         return formula
-    symbols = sorted(formula.free_symbols, key=str)
+    symbols = sorted(formula.free_symbols, key=lambda symbol: symbol.name)
     meanings = {symbol: names[known_name(symbol.name, names, "name")] for symbol in symbols}
     return formula.xreplace({old: new for old, new in meanings.items() if new != old})
 
@@ -263,6 +273,8 @@ class _Parser:
             return self.names[name]
         if name in _FUNCTIONS:
             remedy = f"Give the function its brackets, as {name}(x)."
+        elif self.peek() == ".":
+            remedy = advice.FOR_TOKEN["."]
         elif name == "e" and self.peek() in ("^", "**"):
             remedy = "Write e^x as exp(x)."
         else:

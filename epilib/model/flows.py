@@ -1,11 +1,14 @@
 """Flows between compartments, and how to find them in a model that was given as ODEs."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
 
 from .budget import within_budget
+from .tallies import tallies
 
 _CALLS_TO_EXPAND = 200_000  # a fraction of a second; the brackets stay shut if it takes longer
 
@@ -42,16 +45,47 @@ def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
 def infer_flows(odes: Mapping[str, sp.Expr]) -> list[Flow]:
     """The flows that the ODEs imply: a term that one state loses and another gains is a flow."""
+    return list(_inferred(tuple(odes.items())))
+
+
+@lru_cache(maxsize=16)
+def _inferred(equations: tuple[tuple[str, sp.Expr], ...]) -> tuple[Flow, ...]:
+    odes = dict(equations)
+    gains: dict[sp.Expr, dict[str, sp.Expr]] = defaultdict(dict)  # by term, and then by state
+    losses: dict[sp.Expr, dict[str, sp.Expr]] = defaultdict(dict)
     terms_of = {state: terms(ode) for state, ode in odes.items()}
+    for state in odes:
+        for term, coefficient in terms_of[state].items():
+            (gains if coefficient > 0 else losses)[term][state] = abs(coefficient)
+    counters = tallies(odes)
+    receivers = {term: _receivers(gains[term], losses[term], counters) for term in list(losses)}
+
     rates: dict[tuple[str, str], sp.Expr] = {}
     for state in odes:
         for term, coefficient in terms_of[state].items():
-            partners = [other for other in odes if terms_of[other].get(term, 0) * coefficient < 0]
             if coefficient > 0:
-                ends = (partners[0] if partners else "", state)
-            elif not partners:
+                moved = state in receivers.get(term, ())
+                ends = (next(iter(losses[term])) if moved else "", state)
+            elif not receivers[term]:
                 ends = (state, "")
             else:
-                continue  # this loss is recorded as its partner's gain
+                continue  # this loss is recorded as its receiver's gain
             rates[ends] = rates.get(ends, 0) + abs(coefficient) * term
-    return [Flow(source, target, rate) for (source, target), rate in rates.items()]
+    return tuple(Flow(source, target, rate) for (source, target), rate in rates.items())
+
+
+def _receivers(
+    gains: Mapping[str, sp.Expr], losses: Mapping[str, sp.Expr], counters: Sequence[str]
+) -> list[str]:
+    """The states that gain the very people whom a term takes away.
+
+    A tally gets only those whom no other state has taken, since otherwise it merely counts them.
+    Of two tallies with one rate, the one named R has the people.
+    """
+    receivers = [state for state in gains if state not in counters]
+    left = sum(losses.values()) - sum(gains[state] for state in receivers)
+    for tally in sorted(set(gains) & set(counters), key=lambda name: (name[0] != "R", name)):
+        if gains[tally] <= left:
+            receivers.append(tally)
+            left -= gains[tally]
+    return receivers

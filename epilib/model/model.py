@@ -19,7 +19,7 @@ from .expressions import NAME, TIME, names_in, parse
 from .flows import Flow, infer_flows
 from .lines import ARROW, MAX_TEXT, SumLine, split_lines
 from .schedule import as_table, read_schedule
-from .steps import Changes, Scheduled
+from .steps import Changes, Scheduled, unscheduled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -183,18 +183,13 @@ class Model:
         names, added = self.names, {}
         for state, ode in odes.items():
             line = f"d{state}/dt = {ode}" if isinstance(ode, str) else ""
-            added[state] = self._unscheduled(parse(ode, names, line=line))
+            added[state] = unscheduled(parse(ode, names, line=line))
         self._odes = self._odes | added
 
     def _scheduled(self, formula: sp.Expr) -> sp.Expr:
         """The formula with beta(t) in place of each scheduled parameter beta."""
         symbols = {sp.Symbol(name): changes for name, changes in self._schedule.items()}
         return formula.xreplace({s: Scheduled(s, TIME, own) for s, own in symbols.items()})
-
-    def _unscheduled(self, formula: sp.Expr) -> sp.Expr:
-        """The reverse of `_scheduled`. In this model, beta follows this model's schedule."""
-        parts = formula.atoms(Scheduled)
-        return formula.xreplace({part: sp.Symbol(part.changes.label) for part in parts})
 
     def _warn_of_unused(self) -> None:
         rates = [flow.rate for flow in self._flows]
@@ -332,7 +327,7 @@ class Model:
     def _replace_parameters(self, formulas: Mapping[str, Any]) -> None:
         require_known(formulas, self._parameters, "parameter")
         swaps = {
-            sp.Symbol(name): self._unscheduled(parse(formula, self.names))
+            sp.Symbol(name): unscheduled(parse(formula, self.names))
             for name, formula in formulas.items()
         }
         self._rewrite(lambda formula: formula.xreplace(swaps))

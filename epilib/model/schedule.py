@@ -4,12 +4,14 @@ import datetime
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epilib.checks import ModelError, finite, known_name
 
 from .steps import Changes
 
+_DATE = (str, datetime.date, np.datetime64)
 _EXAMPLE = "{10: {'beta': 0.2}, 40: {'beta': 0.4}}"
 
 
@@ -63,9 +65,9 @@ def _as_time(label: Any, start: Any) -> float:
     """A number as it is, and a date as the days since `start`."""
     if isinstance(label, pd.Period):
         label = label.start_time
-    if not isinstance(label, str | datetime.date):
+    if not isinstance(label, _DATE):
         return finite(label, "A time in the schedule")
-    if not isinstance(start, str | datetime.date):
+    if not isinstance(start, _DATE):
         raise ModelError(
             f"The schedule has {label!r} for a time. Give numbers, or give dates together with "
             "the date of time 0, as start='2020-02-20'."

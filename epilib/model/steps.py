@@ -92,3 +92,9 @@ class Scheduled(sp.Function):
 
     def _sympystr(self, printer: Any) -> str:
         return f"{self.changes.label}(t)"
+
+
+def unscheduled(formula: sp.Expr) -> sp.Expr:
+    """The formula with the plain symbol beta in place of each beta(t)."""
+    parts = formula.atoms(Scheduled)
+    return formula.xreplace({part: sp.Symbol(part.changes.label) for part in parts})

@@ -1,5 +1,6 @@
 """What a model's equations show without being solved: the totals that they conserve."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -7,14 +8,45 @@ import sympy as sp
 
 from epilib.checks import ModelError
 
+from .derivatives import symbols_in
 from .expressions import TIME
 from .flows import terms
 from .model import Model
+
+_ROUNDING = 1e-14  # the relative error of a short sum of floats
+_PLAIN_DIGITS = 12  # a decimal of at most this many digits is taken to be what was meant
+_PLAIN_DENOMINATOR = 1000
 
 
 def exact(values: Mapping[str, float]) -> dict[sp.Symbol, sp.Rational]:
     """Values by name as exact fractions by symbol, ready to substitute."""
     return {sp.Symbol(name): sp.Rational(repr(float(value))) for name, value in values.items()}
+
+
+def simplest_fraction(number: float) -> sp.Rational:
+    """The number without the noise of floats: 0.7 + 0.2 + 0.1 is 1, and 1 - 2/3 is 1/3."""
+    number = float(number)
+    decimal = sp.Rational(f"{number:.{_PLAIN_DIGITS}g}")
+    for fraction in (decimal, sp.Rational(number).limit_denominator(_PLAIN_DENOMINATOR)):
+        if math.isclose(fraction, number, rel_tol=_ROUNDING):
+            return fraction
+    return sp.Rational(repr(number))
+
+
+def zero_parameters(model: Model) -> dict[sp.Symbol, sp.Expr]:
+    """The parameters whose value is 0, ready to substitute."""
+    return {sp.Symbol(name): sp.S.Zero for name, value in model.parameters.items() if value == 0}
+
+
+def submodel(model: Model, odes: Mapping[str, sp.Expr], initial: Mapping[str, float]) -> Model:
+    """A model of these `odes` alone, with as many of the `model`'s parameters as they use."""
+    used = {symbol.name for ode in odes.values() for symbol in symbols_in(ode)}
+    return Model.from_odes(
+        odes,
+        {name: value for name, value in model.parameters.items() if name in used},
+        {state: initial[state] for state in odes},
+        compartments=[state for state in model.compartments if state in odes],
+    )
 
 
 def exact_parameters(model: Model) -> dict[sp.Symbol, sp.Number]:
@@ -54,4 +86,7 @@ def depends_on_time(model: Model) -> bool:
 def require_autonomous(model: Model, what: str) -> None:
     """Raise if the model depends on time."""
     if depends_on_time(model):
-        raise ModelError(f"{what} cannot be found for a model that depends on the time t.")
+        raise ModelError(
+            f"{what} cannot be found for a model that depends on the time t. To hold its rates "
+            "as they stand on day 100, say, use model.at_time(100)."
+        )

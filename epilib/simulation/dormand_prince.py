@@ -36,6 +36,7 @@ _MAX_STEPS = 20_000
 _MAX_STEPS_PER_STOP = 3  # in addition
 _STEPS_BETWEEN_REVIEWS = 100
 _WORTHWHILE_STEPS_PER_SET = 20
+_RESTARTS_PER_STEP = 3  # LSODA starts afresh at each switch of each set: so many cost one step
 _WORTHWHILE_STEPS = (200, 10_000)  # at least, and at most
 
 
@@ -137,9 +138,9 @@ def _record(paths: np.ndarray, times: np.ndarray, sets: _Running, landed: np.nda
 
 def _seem_stiff(sets: _Running, end: float, switches: int) -> np.ndarray:
     worthwhile = np.clip(_WORTHWHILE_STEPS_PER_SET * len(sets.numbers), *_WORTHWHILE_STEPS)
-    # LSODA starts afresh at each switch of each set, which costs about as much as a step here.
-    worthwhile += switches * len(sets.numbers)
-    return np.asarray(end - sets.t >= sets.step * worthwhile)
+    worthwhile += switches * len(sets.numbers) // _RESTARTS_PER_STEP
+    steps_left = (end - sets.t) * np.maximum(1 / sets.step, switches / end)
+    return np.asarray(steps_left >= worthwhile)
 
 
 class _Stepper:

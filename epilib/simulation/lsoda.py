@@ -31,7 +31,7 @@ _BLOWN_UP = 1e9  # times the largest initial value
 _STALL_CALLS = 20_000
 _STALL_PROGRESS = 1e-3
 _MANY_PIECES = 1000  # fewer are solved in a moment, and need no progress bar
-_RAMP_RTOL = 1e-10  # at most, so that the solver's error is far below a ramp's width
+_THRESHOLD_RTOL = 1e-10  # at most, so that the solver's error is far below a ramp's width
 
 
 def solve(
@@ -42,6 +42,7 @@ def solve(
     start: float = 0.0,
     rtol: float = 1e-10,
     atol: float | None = None,
+    max_steps: int = _MAX_STEPS,
 ) -> np.ndarray:
     """`simulate` on bare arrays and with no checks of input: a row for each time."""
     current = np.array(state, dtype=float)
@@ -49,7 +50,7 @@ def solve(
     path[times == start] = current
     if times[-1] == start:
         return path
-    solver = _Lsoda(model, values, rtol, span=times[-1] - start)
+    solver = _Lsoda(model, values, rtol, max_steps, span=times[-1] - start)
     edges = [start, *switch_times(model, values, start, times[-1]), times[-1]]
     rows = np.searchsorted(times, edges, side="right")  # of the first output after each edge
     pieces: Iterable[Any] = zip(pairwise(edges), pairwise(rows), strict=True)
@@ -74,29 +75,44 @@ def along(
 class _Lsoda:
     """Integrates from one switch to the next."""
 
-    def __init__(self, model: Model, values: Numbers, rtol: float, span: float) -> None:
+    def __init__(
+        self, model: Model, values: Numbers, rtol: float, max_steps: int, span: float
+    ) -> None:
         self.model = model
         self.values = [float(value) for value in values]
-        self.rtol = rtol
+        self.rtol, self.max_steps = rtol, max_steps
         self.rates = model.function(scalar=True)
-        self.has_ramps = False
+        self.has_thresholds = bool(thresholds.thresholds(model))
+        self.ramps_to_try = list(thresholds.RAMP_WIDTHS)
         self.last_point: dict[str, float] = {}  # every value by name, where a try last failed
         # To SciPy, 0 means no limit.
         self.longest_step = span / FEWEST_FORCED_STEPS if depends_on_time(model) else 0.0
 
     def solve_piece(self, state: np.ndarray, stops: np.ndarray, atol: float | None) -> np.ndarray:
-        """As `run`, with a second and a third try if the first fails."""
+        """As `run`, with further tries if that fails."""
+        if not self.has_thresholds:
+            return self.run_strictly_or_not(state, stops, atol)
+        # Loose tolerances would let a solver crawl along a threshold, or stick to it too long.
+        self.rtol = min(self.rtol, _THRESHOLD_RTOL)
+        while True:
+            try:
+                if len(self.ramps_to_try) == len(thresholds.RAMP_WIDTHS):
+                    return self.run(state, stops, NEGLIGIBLE)
+                return self.run_strictly_or_not(state, stops, None)
+            except SolverError:
+                if not self.ramps_to_try:
+                    raise
+            odes = thresholds.with_ramps(self.model, self.ramps_to_try.pop(0), self.last_point)
+            self.rates = self.model.function(odes, scalar=True)
+
+    def run_strictly_or_not(
+        self, state: np.ndarray, stops: np.ndarray, atol: float | None
+    ) -> np.ndarray:
         try:
             return self.run(state, stops, atol or NEGLIGIBLE)
         except SolverError:
-            may_be_on_threshold = not self.has_ramps and thresholds.thresholds(self.model)
-            if atol is not None and not may_be_on_threshold:
+            if atol is not None:
                 raise
-        if may_be_on_threshold:
-            odes = thresholds.with_ramps(self.model, self.last_point)
-            self.rates = self.model.function(odes, scalar=True)
-            self.has_ramps, self.rtol = True, min(self.rtol, _RAMP_RTOL)
-            return self.solve_piece(state, stops, None)
         # A state made of rounding errors, or switched on from zero, has no relative accuracy.
         largest = np.abs(state).max() or 1.0
         return self.run(state, stops, self.rtol * _MINOR_SHARE * largest)
@@ -134,7 +150,7 @@ class _Lsoda:
                     atol=atol,
                     tcrit=[end - begin],
                     hmax=self.longest_step,
-                    mxstep=_MAX_STEPS,
+                    mxstep=self.max_steps,
                     full_output=True,
                 )
             solved = report["message"] == "Integration successful." and np.isfinite(path).all()

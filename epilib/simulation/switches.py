@@ -29,6 +29,7 @@ FEWEST_FORCED_STEPS = 500
 INSIDE_STEP = 1e-9
 
 _INSIDE_TIME = 1e-13  # the same for an adaptive method, as a share of the time itself
+_NO_TIME = 1e-18  # of the run: near t = 0, floats allow pieces too short for a solver to start
 _SEARCH_POINTS = 20_001  # at which a function is looked at, between its known switches
 _BISECTIONS = 64  # enough to narrow an interval down to two neighbouring floats
 _MOST_SWITCHES = 1_000_000  # a solver needs minutes for so many
@@ -176,4 +177,5 @@ def _distinct(times: np.ndarray, start: float, end: float) -> np.ndarray:
     """The times inside the run, in order. Two that differ by rounding alone count as one."""
     earliest, latest = just_inside(start, end)
     times = np.unique(times[(times > earliest) & (times < latest)])
-    return times[np.diff(times, prepend=-np.inf) > _INSIDE_TIME * np.abs(times)]
+    shortest = _INSIDE_TIME * np.abs(times) + _NO_TIME * (end - start)
+    return times[np.diff(times, prepend=start) > shortest]

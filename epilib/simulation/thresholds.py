@@ -6,6 +6,7 @@ enough to hold the state. A very steep ramp in place of the step finds that solu
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -13,30 +14,39 @@ from sympy.core.relational import Relational
 from epilib.model import Model
 from epilib.model.steps import floor, mod
 
-_RAMP_WIDTH = 1e-7  # as a share of the threshold; it must be well above the solver's tolerance
+_COMPARISONS = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
+# As shares of the threshold. The second is for when the first is too steep for the solver.
+RAMP_WIDTHS = (1e-7, 1e-5)
 _GENTLE_WIDTH = 0.01  # the same, for the smooth switch that a message suggests
 
 
 def thresholds(model: Model) -> dict[sp.Piecewise, Relational]:
     """Each factor worth 1 or 0 that depends on a state, with its comparison."""
-    states = [sp.Symbol(state) for state in model.states]
-    steps = sorted(sp.Tuple(*model.odes.values()).atoms(sp.Piecewise), key=sp.default_sort_key)
+    return _thresholds(tuple(model.odes.values()), model.states)
+
+
+@lru_cache(maxsize=64)  # a fit asks again for every trial
+def _thresholds(
+    odes: tuple[sp.Expr, ...], names: tuple[str, ...]
+) -> dict[sp.Piecewise, Relational]:
+    states = [sp.Symbol(name) for name in names]
+    steps = sorted(sp.Tuple(*odes).atoms(sp.Piecewise), key=sp.default_sort_key)
     return {
         step: step.args[0].cond
         for step in steps
         if [piece.expr for piece in step.args] == [1, 0]
-        and isinstance(step.args[0].cond, sp.Lt | sp.Le | sp.Gt | sp.Ge)
+        and isinstance(step.args[0].cond, _COMPARISONS)
         and step.has(*states)
     }
 
 
-def with_ramps(model: Model, near: Mapping[str, float]) -> list[sp.Expr]:
+def with_ramps(model: Model, width: float, near: Mapping[str, float]) -> list[sp.Expr]:
     """The ODEs with a steep ramp for each threshold. `near` has typical values, by name."""
     ramps = {}
     for step, test in thresholds(model).items():
         if isinstance(test, sp.Le | sp.Ge) and _value(test.lhs - test.rhs, near).is_zero:
             continue  # as in V >= 0 while V stays empty: this is on, and a ramp would be off
-        rise = (test.gts - test.lts) / (_RAMP_WIDTH * _size(model, test, near))
+        rise = (test.gts - test.lts) / (width * _size(model, test, near))
         ramps[step] = sp.Min(1, sp.Max(0, rise, evaluate=False), evaluate=False)
     return [ode.xreplace(ramps) for ode in model.odes.values()]
 
@@ -44,12 +54,14 @@ def with_ramps(model: Model, near: Mapping[str, float]) -> list[sp.Expr]:
 def advice(model: Model, near: Mapping[str, float]) -> str:
     """A sentence for each of the model's thresholds, which says how to smooth it."""
     sentences = []
-    for test in thresholds(model).values():
+    odes, states = sp.Tuple(*model.odes.values()), [sp.Symbol(state) for state in model.states]
+    for test in sorted(odes.atoms(*_COMPARISONS), key=str):
+        if not test.has(*states):
+            continue
         width = _GENTLE_WIDTH * _size(model, test, near)
         smooth = f"max(0, tanh(({test.gts - test.lts}) / {width:.2g}))"
         sentences.append(f"In place of ({test}), write the smooth switch {smooth}.")
-    roundings = sp.Tuple(*model.odes.values()).atoms(floor, mod)
-    if any(part.has(*map(sp.Symbol, model.states)) for part in roundings):
+    if any(part.has(*states) for part in odes.atoms(floor, mod)):
         sentences.append("Write floor or mod of a state with comparisons, or leave it out.")
     return " ".join(sentences)
 
@@ -61,7 +73,8 @@ def _size(model: Model, test: Relational, near: Mapping[str, float]) -> float:
         near = {**near, **model.initial}
     sizes = [abs(_value(term, near)) for term in terms]
     usable = [float(size) for size in sizes if size.is_finite]
-    return max(usable, default=0) or max(map(abs, model.initial.values())) or 1.0
+    smallest_state = min((abs(size) for size in model.initial.values() if size), default=1.0)
+    return max(usable, default=0) or smallest_state
 
 
 def _value(formula: sp.Expr, values: Mapping[str, float]) -> sp.Expr:

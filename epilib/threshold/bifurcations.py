@@ -7,6 +7,7 @@ point the model moves along w, and Castillo-Chavez and Song's theorem reduces it
     a = sum of v_k w_i w_j d2f_k / dx_i dx_j,      b = sum of v_k w_i d2f_k / dx_i dp.
 """
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,17 +16,21 @@ import pandas as pd
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from epilib.checks import TINY, ModelError, require_known
+from epilib.checks import TINY, ModelError, known_name
 from epilib.display import Summarised, progress
 from epilib.model import Model
-from epilib.model.codegen import stacked
+from epilib.model.derivatives import jacobian
 from epilib.model.structure import conservation_laws
+from epilib.model.tallies import tallies
 
 from .next_generation import DIFFERENCE_STEP, ReproductionNumber
-from .steady_states import equilibria
+from .slopes import in_numbers, with_some_infected
+from .steady_states import Equilibrium, eigenvalues_within, equilibria, without_tallies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_ROUNDING = 1e-9  # of the largest eigenvalue: a real part nearer to zero counts as zero
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +44,7 @@ class CentreManifold(Summarised):
     a, b : float
     right, left : dict
         The null vectors w and v. The first infected entry of w is 1, and v . w = 1.
+        Tallies have no entry.
     direction : str
         ``"forward"`` if a < 0, ``"backward"`` if a > 0, and otherwise ``"undecided"``.
     """
@@ -72,38 +78,51 @@ def centre_manifold(r0: ReproductionNumber, parameter: str) -> CentreManifold:
     >>> ep.centre_manifold(ep.reproduction_number(endemic, ["I"]), "beta").direction
     'forward'
     """
+    parameter = known_name(parameter, r0.model.parameters, "parameter")
     critical = r0.critical(parameter)
     threshold = r0.at(**{parameter: critical})
-    model = threshold.model
-    size = len(model.states)
-    infected = [model.states.index(state) for state in r0.infected]
-    jacobian = model.jacobian()
-    w, v = _null_vectors(
-        _when_disease_free(jacobian, threshold), infected, conservation_laws(model)
-    )
+    model = without_tallies(threshold.model)
+    states, odes = model.states, model.odes
+    infected = [states.index(state) for state in r0.infected]
+    rates = tuple(with_some_infected(ode, r0.infected) for ode in odes.values())
+    J = jacobian(rates, states)
 
-    # v is zero outside the infected states, so only their equations count.
-    first_derivatives = jacobian[infected, :].reshape(len(infected) * size, 1)
-    second_derivatives = first_derivatives.jacobian([sp.Symbol(state) for state in model.states])
-    hessians = _when_disease_free(second_derivatives, threshold).reshape(-1, size, size)
-    a = np.einsum("k,kij,i,j", v[infected], hessians, w, w)
+    def when_disease_free(matrix: Any, at: ReproductionNumber = threshold) -> np.ndarray:
+        return in_numbers(matrix, at.model, at.disease_free)
+
+    laws = conservation_laws(model)
+    _require_simple_zero(when_disease_free(J), laws)
+    w, v = _null_vectors(when_disease_free(J), infected, laws)
+
+    # v is zero outside the infected states, so only their equations count. With one Jacobian of
+    # their weighted sum's gradient, a model of many groups needs no array of every f_k's.
+    weighted = sp.Add(*(sp.Float(v[k]) * rates[k] for k in infected))
+    hessian = jacobian(tuple(jacobian((weighted,), states)), states)
+    a = w @ when_disease_free(hessian) @ w
 
     # The disease-free state may move with the parameter, so difference the whole Jacobian.
     h = DIFFERENCE_STEP * (critical or 1)
-    above = _when_disease_free(jacobian, r0.at(**{parameter: critical + h}))
-    below = _when_disease_free(jacobian, r0.at(**{parameter: critical - h}))
+    above = when_disease_free(J, r0.at(**{parameter: critical + h}))
+    below = when_disease_free(J, r0.at(**{parameter: critical - h}))
     b = v @ (above - below) @ w / (2 * h)
 
-    right = dict(zip(model.states, w.tolist(), strict=True))
-    left = dict(zip(model.states, v.tolist(), strict=True))
+    right = dict(zip(states, w.tolist(), strict=True))
+    left = dict(zip(states, v.tolist(), strict=True))
     return CentreManifold(critical, float(a), float(b), right, left)
 
 
-def _when_disease_free(matrix: sp.Matrix, r0: ReproductionNumber) -> np.ndarray:
-    """The matrix in numbers, at the parameters and the disease-free state of `r0`."""
-    state = np.array(list(r0.disease_free.values()))
-    values = np.array(list(r0.model.parameters.values()))
-    return stacked(r0.model.function(matrix)(0.0, state, values)).reshape(matrix.shape)
+def _require_simple_zero(jacobian: np.ndarray, laws: np.ndarray) -> None:
+    """The theorem needs one zero eigenvalue, with a negative real part in all the others."""
+    eigenvalues = eigenvalues_within(jacobian, laws)
+    margin = _ROUNDING * np.abs(jacobian).max()
+    others = np.delete(eigenvalues, np.abs(eigenvalues).argmin())
+    if (others.real >= -margin).any():
+        raise ModelError(
+            "Zero is not a simple eigenvalue at R0 = 1, or another is not stable, so the theorem "
+            "does not apply. That is so in a closed SIR model, and wherever the disease-free "
+            "population drifts or cycles. Add a constant inflow of births, and deaths from "
+            "every class."
+        )
 
 
 def _null_vectors(
@@ -121,9 +140,7 @@ def _null_vectors(
     # The healthy entries of w follow from the remaining rows of J w = 0.
     conditions = np.vstack([jacobian[healthy], laws])
     conditions /= np.abs(conditions[:, healthy]).max(axis=1, keepdims=True, initial=TINY)
-    w[healthy], _, rank, _ = np.linalg.lstsq(conditions[:, healthy], -conditions @ w, rcond=None)
-    if rank < len(healthy):
-        raise ModelError("Zero is not a simple eigenvalue at R0 = 1, as in a closed SIR model.")
+    w[healthy], *_ = np.linalg.lstsq(conditions[:, healthy], -conditions @ w, rcond=None)
     return w, v
 
 
@@ -147,12 +164,14 @@ class Bifurcation(Summarised):
         """Draw `state` against the parameter: solid where stable, dashed where not."""
         from epilib.plots import branches
 
-        require_known([state], self.table.columns[1:-1], "state")
+        state = known_name(state, list(self.table.columns[1:-1]), "state (tallies are left out):")
         return branches(self.table, self.parameter, state, ax)
 
 
 def bifurcation(model: Model, parameter: str, values: ArrayLike) -> Bifurcation:
     """The non-negative equilibria at each of the `values` of `parameter`.
+
+    It warns of an equilibrium that spirals outward. Hopf points and cycles are not found.
 
     Examples
     --------
@@ -162,12 +181,25 @@ def bifurcation(model: Model, parameter: str, values: ArrayLike) -> Bifurcation:
     1   0.4  1000.0   0.0   False
     2   0.4   500.0  23.8    True
     """
-    require_known([parameter], model.parameters, "parameter")
+    parameter = known_name(parameter, model.parameters, "parameter")
+    found: list[tuple[float, Equilibrium]] = []
     grid = np.unique(values)
-    rows = []
-    with progress(len(grid), "values") as bar:
-        for value in grid:
-            points = equilibria(model.with_values(**{parameter: value}))
-            rows += [(value, *point.state.values(), point.stable) for point in points]
-            bar.update()
-    return Bifurcation(parameter, pd.DataFrame(rows, columns=[parameter, *model.states, "stable"]))
+    for value in progress(len(grid), "values", grid):
+        found += [(value, point) for point in equilibria(model.with_values(**{parameter: value}))]
+
+    if spirals := [value for value, point in found if _spirals_outward(point)]:
+        warnings.warn(
+            f"At {parameter} = {spirals[0]:g} an equilibrium is unstable and spirals outward, as "
+            "beyond a Hopf point. The model may cycle there. The diagram shows neither Hopf "
+            "points nor cycles: simulate to see them.",
+            stacklevel=2,
+        )
+    counters = tallies(model.odes)
+    states = [x for x in model.states if x not in counters or any(x in p.state for _, p in found)]
+    rows = [(value, *map(point.state.get, states), point.stable) for value, point in found]
+    return Bifurcation(parameter, pd.DataFrame(rows, columns=[parameter, *states, "stable"]))
+
+
+def _spirals_outward(point: Equilibrium) -> bool:
+    margin = _ROUNDING * np.abs(point.eigenvalues).max(initial=0)
+    return bool(((point.eigenvalues.real > margin) & (point.eigenvalues.imag > margin)).any())

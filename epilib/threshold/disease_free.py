@@ -1,179 +1,227 @@
-"""The steady state that a population settles in when the disease is absent."""
+"""The state in which R0 is measured: where the population settles when the disease is absent."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
 
-from epilib.checks import TINY, ModelError, SolverError
+from epilib.checks import TINY
 from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import stacked
-from epilib.model.flows import infer_flows
-from epilib.model.structure import conservation_laws, conserved, exact, exact_parameters
-from epilib.simulation.lsoda import solve
+from epilib.model.derivatives import symbols_in
+from epilib.model.structure import (
+    conservation_laws,
+    conserved,
+    exact,
+    exact_parameters,
+    simplest_fraction,
+    submodel,
+    zero_parameters,
+)
 
-_ADVICE = "Give the state yourself, as disease_free={'S': ...}."
+from .links import Link, groups, reached
+from .population import Population
+from .settling import AT_REST, Settling
 
-# A trace in every empty class lets a vector that can persist do so. It is this share of the
-# largest class, and the solver follows it to six digits.
-_TRACE = 1e-15
-_TRACE_ERROR = 1e-6
-_DYING_OUT = 100  # a class of fewer traces than this, and not growing, counts as empty
-_DURATIONS = np.geomspace(1, 1e14, 15)  # each run is ten times the last, whatever the unit of time
-_AT_REST = 1e-8  # the net rate of change, as a share of the gross flows in and out
-_NEWTON_STEPS = 3  # each doubles the correct digits
-_SINGULAR = 1e-12  # directions this weakly determined are left as they are
-_SAME_NUMBER = 1e-14  # two values differ by rounding alone
+_SAME_NUMBER = 1e-12  # two values differ by rounding alone
+_ABOUT_THE_SAME = 0.05  # as when N = 1000, S = 1000 and I = 1
+_MOST_UNKNOWNS = 12  # in one system of equations; SymPy would not solve a larger one in time
 
 
-def healthy_part(model: Model, infected: Sequence[str]) -> Model:
-    """The uninfected states alone, started as if nobody had ever been infected.
+class DiseaseFree:
+    """The disease-free state of a model, and the assumptions behind it.
 
-    The infected, and those who came from them, go back to the classes that fed them, so a
-    closed population keeps its total.
+    Attributes
+    ----------
+    state : dict
+        The size of each uninfected state, apart from tallies that only count.
+    healthy : Model
+        Those states alone, started as if nobody had ever been infected.
+    held : list of tuple
+        The groups that have no steady size of their own, and so are held at their present size.
+    sizes : dict
+        Each parameter that is taken to be the total of some states, with those states.
     """
-    origins = _susceptible_origins(model, infected)
-    start = {
-        state: 0.0 if state in origins else size
-        for state, size in model.initial.items()
-        if state not in infected
-    }
-    for state, classes in origins.items():
-        total = sum(model.initial[susceptible] for susceptible in classes)
-        for susceptible in classes:
-            share = model.initial[susceptible] / total if total else 1 / len(classes)
-            start[susceptible] += share * model.initial[state]
 
-    no_infection = {sp.Symbol(state): sp.S.Zero for state in infected}
-    odes = {
-        state: ode.xreplace(no_infection) for state, ode in model.odes.items() if state in start
-    }
-    used = {symbol.name for ode in odes.values() for symbol in ode.free_symbols}
-    parameters = {name: value for name, value in model.parameters.items() if name in used}
-    return Model.from_odes(odes, parameters, start)
+    def __init__(self, model: Model, new: Mapping[str, sp.Expr]) -> None:
+        self.population = Population(model, list(new))
+        start = self.population.before_infection()
+        no_infection = {sp.Symbol(state): sp.S.Zero for state in new}
+        odes = {x: ode.xreplace(no_infection) for x, ode in model.odes.items() if x in start}
+        self.held: list[tuple[str, ...]] = []
+        self.healthy = submodel(model, odes, start) if odes else None
+        self.state: dict[str, float] = {}
+        if self.healthy is not None:
+            self.held = [
+                block
+                for block in _blocks(odes, self.population.fellow_susceptibles())
+                if set(block) & set(self.population.susceptible)
+                and _has_no_size_of_its_own(submodel(model, {x: odes[x] for x in block}, start))
+            ]
+            self.healthy = submodel(model, _with_totals_held(odes, self.held), start)
+            self.state = Settling(self.healthy, self.held).rest()
+        self.sizes: dict[str, tuple[str, ...]] = {}
+        self.mismatches: dict[str, float] = {}  # the total, where it is not the parameter's value
+        self._match_sizes(model, new)
+
+    def _match_sizes(self, model: Model, new: Mapping[str, sp.Expr]) -> None:
+        """A parameter such as N stands for a constant total only if it can mean no other."""
+        meant = {}
+        for name, candidates in self.population.sizes_by_name(new).items():
+            value = model.parameters[name]
+            near = [g for g in candidates if abs(self._total(g) - value) < _ABOUT_THE_SAME * value]
+            if len(near or candidates) == 1:
+                (meant[name],) = near or candidates
+
+        for name, group in meant.items():
+            members = reached(group, self.population.links)  # with its tallies
+            occupied = {state for state in members if self.state.get(state)}
+            blocks = [block for block in self._constant_blocks if occupied <= set(block)]
+            if not occupied or not blocks or list(meant.values()).count(group) > 1:
+                continue
+            total = self._total(blocks[0])
+            if math.isclose(total, model.parameters[name], rel_tol=_SAME_NUMBER):
+                self.sizes[name] = blocks[0]
+            else:
+                self.mismatches[name] = total
+
+    def _total(self, states: Iterable[str]) -> float:
+        return sum(self.state.get(name, 0.0) for name in states)
+
+    @cached_property
+    def _constant_blocks(self) -> list[tuple[str, ...]]:
+        """The occupied blocks whose total is set by the initial values and not by the rates."""
+        if self.healthy is None:
+            return []
+        odes, zeros = self.healthy.odes, zero_parameters(self.healthy)
+        odes = {x: ode.xreplace(zeros) for x, ode in odes.items()}
+        blocks = self.held + [
+            block
+            for block in _blocks(odes)
+            if not any(set(block) & set(held) for held in self.held)
+            and conserved([sp.Add(*(odes[x] for x in block))])
+        ]
+        return [block for block in blocks if any(self.state[x] for x in block)]
+
+    def state_at(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        """The state for parameters that are close to the model's own. Sizes move their totals."""
+        own = self.parameters
+        changed = {name: parameters[name] for name in own if parameters[name] != own[name]}
+        for name, block in self.sizes.items():
+            factor = parameters[name] / self.population.model.parameters[name]
+            if self.healthy is not None and factor != 1:
+                changed |= {x: factor * self.healthy.initial[x] for x in block}
+        if self.healthy is None or not changed:
+            return self.state
+        return Settling(self.healthy.with_values(**changed), self.held).rest(near=self.state)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Those on which the state depends."""
+        return {} if self.healthy is None else self.healthy.parameters
+
+    def is_changing(self, block: Sequence[str]) -> bool:
+        """Whether a held group would grow or shrink, if it were let go."""
+        model = self.population.model
+        terms = [term for x in block for term in sp.Add.make_args(model.odes[x])]
+        state = np.array([self.state.get(name, 0.0) for name in model.states])
+        rates = stacked(model.function(terms)(0, state, np.array([*model.parameters.values()])))
+        return bool(abs(rates.sum()) > AT_REST * np.abs(rates).sum())
+
+    @cached_property
+    def formulas(self) -> dict[str, sp.Expr]:
+        """The state in symbols, for as many of its parts as have a formula."""
+        if self.healthy is None:
+            return {}
+        found = {name: sp.S.Zero for name, size in self.state.items() if size == 0}
+        odes = self.healthy.odes
+        for block in _blocks(odes, [(held[0], x) for held in self.held for x in held]):
+            # A parameter that is 0, such as a rate of vaccination, may change what is at rest.
+            for left_out in ({}, zero_parameters(self.healthy)):
+                rates = {x: odes[x].xreplace(left_out) for x in block}
+                if root := within_budget(partial(self._solve, rates)):
+                    found |= root
+                    break
+        return found
+
+    def _solve(self, odes: Mapping[str, sp.Expr]) -> dict[str, sp.Expr] | None:
+        """Solve the equations of rest in symbols, and pick the root whose value is `state`."""
+        model = self.population.model
+        symbols = [sp.Symbol(name) for name in odes]
+        equations = [*odes.values(), *self._equations_of_totals(odes)]
+        # The classes that stay empty at any values need not be solved for.
+        empty = {x: sp.S.Zero for x in symbols if self.state[x.name] == 0}
+        if any(odes[x.name].xreplace(empty) != 0 for x in empty):
+            empty = {}
+        unknowns = [x for x in symbols if x not in empty]
+        if len(unknowns) > _MOST_UNKNOWNS:
+            return None
+        numerators = [sp.numer(sp.together(equation.xreplace(empty))) for equation in equations]
+        roots = sp.solve(numerators, unknowns, dict=True, check=False, simplify=False)
+
+        values = exact_parameters(model)
+        for root in roots if unknowns else [{}]:
+            formulas = {x.name: (empty | root).get(x, x) for x in symbols}
+            numbers = [sp.N(formula.xreplace(values)) for formula in formulas.values()]
+            if not all(number.is_number and number.is_finite for number in numbers):
+                continue
+            point, wanted = np.array(numbers, dtype=complex), [self.state[x] for x in odes]
+            if np.allclose(point, wanted, rtol=AT_REST, atol=TINY):
+                return {name: sp.factor(formula) for name, formula in formulas.items()}
+        return None
+
+    def _equations_of_totals(self, odes: Mapping[str, sp.Expr]) -> list[sp.Expr]:
+        """For each constant total, a formula that is zero when it has its initial value."""
+        assert self.healthy is not None
+        symbols = sp.Matrix([sp.Symbol(name) for name in odes])
+        laws = [sp.Matrix(weights).dot(symbols) for weights in conserved(odes.values())]
+        laws += [sp.Add(*map(sp.Symbol, block)) for block in self.held if block[0] in odes]
+        named = {sp.Add(*map(sp.Symbol, block)): name for name, block in self.sizes.items()}
+        start = exact(self.healthy.initial)
+        return [
+            law
+            - (sp.Symbol(named[law]) if law in named else simplest_fraction(law.xreplace(start)))
+            for law in laws
+        ]
 
 
-def _susceptible_origins(model: Model, infected: Sequence[str]) -> dict[str, list[str]]:
-    """For each state that is reached through infection, the susceptible classes that lead to it."""
-    flows = model.flows or infer_flows(model.odes)
-    links = {(source, target) for source, target, _ in flows if source and target}
-    infections = {(source, target) for source, target in links if target in infected}
-    susceptible = {source for source, _ in infections if source not in infected}
-    origins: dict[str, list[str]] = {}
-    for origin in sorted(susceptible):
-        reached: set[str] = set()
-        frontier = {target for source, target in infections if source == origin}
-        while frontier:
-            reached |= frontier
-            frontier = {target for source, target in links if source in frontier}
-            frontier -= reached | susceptible
-        for state in sorted(reached):
-            origins.setdefault(state, []).append(origin)
-    return origins
+def _blocks(odes: Mapping[str, sp.Expr], tied: Iterable[Link] = ()) -> list[tuple[str, ...]]:
+    """The states in sets whose equations can be solved apart from all the others."""
+    uses = [(state, symbol.name) for state, ode in odes.items() for symbol in symbols_in(ode)]
+    return groups(odes, [*uses, *tied])
 
 
-def settle(healthy: Model) -> dict[str, float]:
-    """Run `healthy` until it rests, and polish the result by Newton's method."""
-    dynamics = _Dynamics(healthy)
+def _has_no_size_of_its_own(block: Model) -> bool:
+    """Whether twice the population has twice the rates, as with births b N and deaths d N.
+
+    It then grows or shrinks for ever, unless b happens to equal d. Only its shares can settle.
+    """
+    if not any(block.initial.values()):
+        return False
+    # The values are random, so that only the form of the equations counts.
+    random, function = np.random.default_rng(0), block.function()
+    x = random.uniform(1, 2, len(block.states))
+    values = random.uniform(0.2, 0.8, len(block.parameters))
     with np.errstate(all="ignore"):
-        x = dynamics.polish(dynamics.run_to_rest())
-    return dict(zip(healthy.states, x.tolist(), strict=True))
+        once, twice = (stacked(function(0, factor * x, values)) for factor in (1, 2))
+    if not np.array_equal(twice, 2 * once):  # doubling is exact in floating point
+        return False
+    total = sp.Add(*block.odes.values())
+    if conserved([total.xreplace(zero_parameters(block))]):
+        return False  # nobody is born and nobody dies
+    balanced = bool(conserved([total.xreplace(exact_parameters(block))]))
+    return balanced or len(conservation_laws(block)) == 0
 
 
-class _Dynamics:
-    """The model of the uninfected states, as functions of numbers."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.start = np.array(list(model.initial.values()))
-        self.values = list(model.parameters.values())
-        self._rates = model.function()
-        self._jacobian = model.function(model.jacobian())
-
-    def rates(self, x: np.ndarray) -> np.ndarray:
-        return stacked(self._rates(0, x, self.values))
-
-    def jacobian(self, x: np.ndarray) -> np.ndarray:
-        return stacked(self._jacobian(0, x, self.values)).reshape(len(x), len(x))
-
-    def run_to_rest(self) -> np.ndarray:
-        trace = _TRACE * (np.abs(self.start).max() or 1.0)
-        x = np.where(self.start == 0, trace, self.start)
-        for duration in _DURATIONS:
-            dying_out = (np.abs(x) < _DYING_OUT * trace) & (self.rates(x) * x <= 0)
-            survivors = np.where(dying_out, 0.0, x)
-            gross_flows = np.abs(self.jacobian(survivors)) @ np.abs(x)
-            if (np.abs(self.rates(survivors)) <= _AT_REST * gross_flows).all():
-                return survivors
-            try:
-                times, atol = np.array([duration]), _TRACE_ERROR * trace
-                x = solve(self.model, x, self.values, times, atol=atol)[0]
-            except SolverError as error:
-                raise ModelError(f"There is no disease-free rest. {error} {_ADVICE}") from None
-        raise ModelError(f"Without the disease the population never rests. {_ADVICE}")
-
-    def polish(self, x: np.ndarray) -> np.ndarray:
-        """Make the rates zero and the conserved totals exact.
-
-        The unknowns are relative changes, so that empty classes stay empty.
-        """
-        laws = conservation_laws(self.model)
-        for _ in range(_NEWTON_STEPS):
-            matrix = np.vstack([self.jacobian(x), laws]) * x
-            residual = np.append(self.rates(x), laws @ (x - self.start))
-            if not np.isfinite(matrix).all():
-                raise ModelError(f"Without the disease the population dies out. {_ADVICE}")
-            norms = np.maximum(np.abs(matrix).sum(axis=1), TINY)
-            change, *_ = np.linalg.lstsq(matrix / norms[:, None], residual / norms, rcond=_SINGULAR)
-            x = x - x * change
-        return x
-
-
-def closed_form(
-    healthy: Model, state: Mapping[str, float], sizes: Mapping[str, float]
-) -> dict[sp.Symbol, sp.Expr]:
-    """Formulas for the resting `state`. Only its zeros are returned if none can be found.
-
-    A conserved total that equals one of the parameters in `sizes` is written as that parameter.
-    """
-    formulas = within_budget(lambda: _solve_for(state, healthy, sizes, left_out={}))
-    # A parameter that is 0, such as a rate of vaccination, may change which states are at rest.
-    zeros = {symbol: value for symbol, value in exact_parameters(healthy).items() if value == 0}
-    if not formulas and zeros:
-        formulas = within_budget(lambda: _solve_for(state, healthy, sizes, left_out=zeros))
-    return formulas or {sp.Symbol(name): sp.S.Zero for name, size in state.items() if size == 0}
-
-
-def _solve_for(
-    state: Mapping[str, float],
-    healthy: Model,
-    sizes: Mapping[str, float],
-    left_out: Mapping[sp.Symbol, sp.Expr],
-) -> dict[sp.Symbol, sp.Expr] | None:
-    """Solve the equations of rest in symbols, and pick the root whose value is `state`."""
-    start = exact(healthy.initial)
-    symbols = list(start)
-    odes = [ode.xreplace(left_out) for ode in healthy.odes.values()]
-    totals = []
-    for weights in conserved(odes):
-        law = sp.Add(*(weight * symbol for weight, symbol in zip(weights, symbols, strict=True)))
-        totals.append(law - _named_if_possible(law.xreplace(start), sizes))
-    equations = [sp.numer(sp.together(equation)) for equation in odes + totals]
-
-    values = exact_parameters(healthy) | exact(sizes)
-    for root in sp.solve(equations, symbols, dict=True, check=False, simplify=False):
-        numbers = [root.get(symbol, symbol).xreplace(values).evalf() for symbol in symbols]
-        if not all(number.is_number and number.is_finite for number in numbers):
-            continue
-        point = np.array(numbers, dtype=complex)
-        if np.allclose(point, list(state.values()), rtol=_AT_REST, atol=TINY):
-            return {symbol: sp.factor(formula) for symbol, formula in root.items()}
-    return None
-
-
-def _named_if_possible(total: sp.Expr, sizes: Mapping[str, float]) -> sp.Expr:
-    if total == 0:
-        return total
-    names = [name for name, size in sizes.items() if abs(size / total - 1) < _SAME_NUMBER]
-    return sp.Symbol(names[0]) if len(names) == 1 else total
+def _with_totals_held(
+    odes: Mapping[str, sp.Expr], held: Sequence[Sequence[str]]
+) -> dict[str, sp.Expr]:
+    """The ODEs, with each held group thinned out exactly as fast as it grows."""
+    changed = dict(odes)
+    for block in held:
+        growth = sp.Add(*(odes[x] for x in block)) / sp.Add(*map(sp.Symbol, block))
+        changed |= {x: odes[x] - growth * sp.Symbol(x) for x in block}
+    return changed

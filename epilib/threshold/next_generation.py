@@ -5,28 +5,40 @@ infections and V every other movement. V^-1 gives the time that one case spends 
 F V^-1 counts the cases that it causes. R0 is the largest eigenvalue of that matrix.
 """
 
+import contextlib
+import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import sympy as sp
 
-from epilib.checks import ModelError, require_known
-from epilib.display import latex
-from epilib.model import Model
+from epilib.checks import ModelError, finite, known_name, require_known, respelled
+from epilib.display import progress
+from epilib.model import Model, parse
 from epilib.model.budget import within_budget
-from epilib.model.codegen import stacked
-from epilib.model.expressions import parse
-from epilib.model.structure import exact, exact_parameters, require_autonomous
+from epilib.model.derivatives import derivative
+from epilib.model.structure import depends_on_time
+from epilib.model.tallies import tallies
 
+from .assumptions import assumed_of, names
 from .critical_value import critical_value
-from .disease_free import closed_form, healthy_part, settle
+from .effective import effective_numbers
+from .formula import cycles, spectral_radius
+from .linearised import Linearised
+from .new_infections import doubts, new_infection_rates
+from .report import Report
+from .settling import ADVICE
 
 # The relative step of a central difference, at which its truncation and rounding errors are alike.
 DIFFERENCE_STEP = 1e-5
+_AGREEMENT = 1e-7  # between a formula and the number that it should give
+_DIGITS = 30  # with which a formula is worked out, so that its terms may cancel
+_CLEARLY, _SLIGHTLY = 0.05, 0.0005  # how far the parameters move, for a trial of the formula
+_TRIAL_FOR_ZERO = 1e-3  # and where one that is 0 moves to
 
 
 def reproduction_number(
@@ -34,7 +46,8 @@ def reproduction_number(
     infected: Sequence[str],
     *,
     new_infections: Iterable[str] | Mapping[str, Any] | None = None,
-    disease_free: Mapping[str, float] | None = None,
+    disease_free: Mapping[str, Any] | None = None,
+    time: float | None = None,
 ) -> "ReproductionNumber":
     """R0: the spectral radius of F V^-1 at the disease-free state.
 
@@ -44,75 +57,76 @@ def reproduction_number(
     infected : list of str
         Every state that carries the infection, latent classes and reservoirs included.
     new_infections : list of flows, or mapping, optional
-        What counts as a new infection: flows such as ``["S -> I"]``, or a rate for each state
-        such as ``{"I": "beta * S * I"}``. By default, each flow from an uninfected to an
-        infected compartment. A model given as ODEs needs the mapping.
+        What counts as a new infection: flows such as ``["S -> I"]``, or terms of each state's
+        equation such as ``{"I": "beta * S * I"}``. By default, each flow from an uninfected to
+        an infected compartment. A model given as ODEs needs the mapping.
     disease_free : mapping, optional
-        The sizes of the uninfected states; those left out are 0. By default, where the model
-        comes to rest after the infected and the recovered are made susceptible again.
+        The sizes of the uninfected states, as numbers or as formulas in the parameters; those
+        left out are 0. By default, where the model comes to rest after the infected and the
+        recovered are made susceptible again.
+    time : float, optional
+        Use the rates as they stand at this time. A model that depends on time needs it.
 
     Examples
     --------
     >>> r0 = ep.reproduction_number(sir, infected=["I"])
     >>> r0.expression, round(r0.value, 6), round(r0.critical("beta"), 6)
     (beta/gamma, 2.5, 0.2)
+    >>> lockdown = sir.schedule({10: {"beta": 0.1}})
+    >>> ep.reproduction_number(lockdown, ["I"], time=20).value
+    0.5
     """
-    infected = [infected] if isinstance(infected, str) else list(infected)
-    require_known(infected, model.states, "state")
-    require_autonomous(model, "R0")
-    if not infected or len(set(infected)) < len(infected):
-        raise ModelError("List each infected state once, such as infected=['E', 'I'].")
-    _require_no_arrivals(model, infected)
-    healthy = [state for state in model.states if state not in infected]
-    require_known(disease_free or {}, healthy, "healthy state")
-
-    rates = _new_infection_rates(model, infected, new_infections)
-    result = ReproductionNumber(model, rates, disease_free)
-    if result.value == 0:
-        warnings.warn(f"R0 is 0: nobody is infected at {result.disease_free}.", stacklevel=2)
+    infected = _checked_infected(model, infected)
+    if time is None and depends_on_time(model):
+        raise ModelError(
+            "The model depends on the time t, so it has no single R0. Give time=0, or any other "
+            "time, for R0 with the rates as they stand then; the result's effective(run) gives "
+            "R(t). For a seasonal model neither is the true threshold, which is another quantity "
+            "that epilib does not compute."
+        )
+    new = new_infection_rates(model, infected, new_infections)
+    given = _checked_state(model, infected, disease_free)
+    linearised = cache(lambda: Linearised(model, new, given, time))  # only a doubt needs it
+    found = doubts(model, new, new_infections, lambda rate: linearised()._slopes_of(rate))
+    result = ReproductionNumber(model, new, given, time)
+    for doubt in found + result._doubts():
+        warnings.warn(doubt, stacklevel=2)
     return result
 
 
-def _require_no_arrivals(model: Model, infected: list[str]) -> None:
-    no_infection = {sp.Symbol(state): sp.S.Zero for state in infected}
-    values = exact_parameters(model)
-    for state in infected:
-        arrivals = model.odes[state].xreplace(no_infection).xreplace(values)
-        if arrivals != 0:
-            raise ModelError(
-                f"There is no disease-free state: with nobody infected, d{state}/dt = {arrivals}. "
-                "Is a state missing from `infected`?"
-            )
-
-
-def _new_infection_rates(
-    model: Model, infected: list[str], given: Iterable[str] | Mapping[str, Any] | None
-) -> dict[str, sp.Expr]:
-    """The rate at which new infections enter each infected state."""
-    if isinstance(given, Mapping):
-        require_known(given, infected, "infected state")
-        return {state: parse(given.get(state, 0), model.names) for state in infected}
-    if not model.flows:
+def _checked_infected(model: Model, infected: Sequence[str]) -> list[str]:
+    typed = [infected] if isinstance(infected, str) else infected
+    infected = [known_name(state, model.states, "state") for state in typed]
+    if not infected or len(set(infected)) < len(infected):
+        raise ModelError("List each infected state once, such as infected=['E', 'I'].")
+    if (counters := set(infected) & set(tallies(model.odes))) and counters != set(infected):
         raise ModelError(
-            "ODEs do not show which terms are new infections. Say so, as "
-            "new_infections={'I': 'beta * S * I'}."
+            f"No rate depends on {names(sorted(counters))}, so it only keeps a tally. "
+            "Leave it out of `infected`."
         )
+    return infected
+
+
+def _checked_state(
+    model: Model, infected: Sequence[str], given: Mapping[str, Any] | None
+) -> dict[str, Any] | None:
+    """The user's disease-free state, with each formula parsed."""
     if given is None:
-        given = [
-            flow.name
-            for flow in model.flows
-            if flow.source and flow.source not in infected and flow.target in infected
-        ]
-    elif isinstance(given, str):
-        given = [given]
-    flows = {model.flow(name) for name in given}
-    if not flows:
-        raise ModelError("No flow leads from a healthy to an infected state: give new_infections.")
-    require_known([flow.target for flow in flows], infected, "infected state")
-    return {state: sp.Add(*(f.rate for f in flows if f.target == state)) for state in infected}
+        return None
+    given = respelled(given, model.states)
+    require_known(
+        given, [state for state in model.states if state not in infected], "healthy state"
+    )
+    parameters = {name: sp.Symbol(name) for name in model.parameters}
+    return {
+        state: parse(size, parameters)
+        if isinstance(size, str | sp.Expr)
+        else finite(size, f"The disease-free size of {state}")
+        for state, size in given.items()
+    }
 
 
-class ReproductionNumber:
+class ReproductionNumber(Linearised):
     """R0 and what follows from it, as returned by `reproduction_number`.
 
     Attributes
@@ -123,157 +137,178 @@ class ReproductionNumber:
         New infections, and all other movements, linearised at the disease-free state.
     disease_free, disease_free_expression : dict
         That state in numbers and in symbols. A state with no formula stands for itself.
+    new_infections : dict
+        The rate at which new infections enter each state that has any.
+    assumptions : tuple of str
+        Each choice that the model's equations did not settle.
+    model, time
+        If a time was given, the model's rates are those of that time.
     """
 
     def __init__(
-        self, model: Model, new: Mapping[str, sp.Expr], given: Mapping[str, float] | None
+        self,
+        model: Model,
+        new: Mapping[str, sp.Expr],
+        given: Mapping[str, Any] | None,
+        time: float | None = None,
     ) -> None:
-        # Users' pickles hold these attributes by name.
-        self.model = model
-        self.infected = tuple(new)
-        self._new = new  # the rate of new infections into each infected state
-        self._given = given  # the user's disease-free state, if any
-        self.disease_free = self._find_disease_free_state()
+        super().__init__(model, new, given, time)
+        self.value = self._matrices().r0(self.disease_free, self.model.parameters)
 
-        infected = [sp.Symbol(state) for state in new]
-        self._F = sp.Matrix(list(new.values())).jacobian(infected)
-        self._V = self._F - sp.Matrix([model.odes[state] for state in new]).jacobian(infected)
-        F, V = self._F_and_V_in_numbers()
-        self.value = float(np.abs(np.linalg.eigvals(F @ np.linalg.inv(V))).max())
-
-    def _find_disease_free_state(self) -> dict[str, float]:
-        if self._given is None and len(self.infected) == len(self.model.states):
-            self._given = {}  # there is no healthy state to find
-        if self._given is None:
-            self._healthy = healthy_part(self.model, self.infected)
-            sizes = settle(self._healthy)
-        else:
-            sizes = dict(self._given)
-        empty = dict.fromkeys(self.model.states, 0.0)
-        return dict(self.model.with_values(**(empty | sizes)).initial)  # which checks the sizes
-
-    def _F_and_V_in_numbers(self) -> tuple[np.ndarray, np.ndarray]:
-        state = np.array(list(self.disease_free.values()))
-        values = np.array(list(self.model.parameters.values()))
-        with np.errstate(all="ignore"):
-            entries = stacked(self.model.function([*self._F, *self._V])(0.0, state, values))
-        F, V = entries.reshape(2, *self._F.shape)
-        if not np.isfinite(entries).all() or (F < 0).any():
-            raise ModelError(f"Infection has no finite, positive slope at {self.disease_free}.")
-        if np.linalg.eigvals(V).real.min() <= 0:
-            raise ModelError("R0 is infinite: an infected class persists with no new infections.")
-        return F, V
+    def _doubts(self) -> list[str]:
+        if self.value == 0:
+            return [f"R0 is 0: nobody is infected at {self.disease_free}. {ADVICE}"]
+        for block in self._rest.held if self._given is None else []:
+            doubled = self.disease_free | {x: 2 * self.disease_free[x] for x in block}
+            larger = self._matrices().r0(doubled, self.model.parameters)
+            if self._rest.is_changing(block) and not np.isclose(larger, self.value, atol=0):
+                return [
+                    "Without the disease the population grows or shrinks for ever, and R0 changes "
+                    f"with it. This is R0 at its present size. {ADVICE}"
+                ]
+        return []
 
     def at(self, /, **values: float) -> "ReproductionNumber":
-        """The same calculation with other values."""
-        return ReproductionNumber(self.model.with_values(**values), self._new, self._given)
+        """The same calculation with other values.
+
+        If a parameter such as N was taken as a population's size, the population changes with it.
+        """
+        values = respelled(values, [*self.model.parameters, *self.model.states])
+        model = self.model.with_values(**values)
+        sizes = self._rest.sizes if self._given is None else {}
+        for name in sizes.keys() & values.keys():
+            members = self._rest.population.members_with(sizes[name])
+            if values.keys().isdisjoint(members):
+                factor = values[name] / self.model.parameters[name]
+                model = model.with_values(**{x: factor * model.initial[x] for x in members})
+        result = ReproductionNumber(model, self._new, self._given)
+        if self.time is not None:
+            varying, new, parameters = self._in_time
+            result.time, result._in_time = self.time, (varying, new, parameters | values)
+        return result
+
+    def effective(self, run: pd.DataFrame) -> pd.Series:
+        """R(t): the cases that one case would cause, with each row's states and time held fixed.
+
+        The run may also come from `scan` or `enkf`. A column named for a parameter is its value.
+
+        >>> lockdown = sir.schedule({10: {"beta": 0.1}})
+        >>> r0 = ep.reproduction_number(lockdown, ["I"], time=0)
+        >>> r0.effective(ep.simulate(lockdown, [0, 9, 10])).round(2).tolist()
+        [2.5, 2.44, 0.48]
+        """
+        if self.time is None:
+            return effective_numbers(self.model, self._new, self.model.parameters, run)
+        model, new, values = self._in_time
+        return effective_numbers(model, new, {x: values[x] for x in model.parameters}, run)
 
     @cached_property
-    def disease_free_expression(self) -> dict[str, sp.Expr]:
-        if self._given is not None:
-            return {str(state): value for state, value in exact(self.disease_free).items()}
-        # A parameter that divides the rate of infection, like N, may be the population's size.
-        powers = {power for rate in self._new.values() for power in rate.atoms(sp.Pow)}
-        sizes = {
-            name: value
-            for name, value in self.model.parameters.items()
-            if 1 / sp.Symbol(name) in powers
-        }
-        state = {name: self.disease_free[name] for name in self._healthy.states}
-        formulas = closed_form(self._healthy, state, sizes)
-        return {
-            name: sp.S.Zero if name in self.infected else sp.Symbol(name).xreplace(formulas)
-            for name in self.model.states
-        }
-
-    def _at_rest(self, matrix: sp.Matrix) -> sp.Matrix:
-        rest = {sp.Symbol(name): value for name, value in self.disease_free_expression.items()}
-        plain = matrix.xreplace(rest)
-        return within_budget(lambda: plain.applyfunc(sp.factor)) or plain
-
-    @cached_property
-    def F(self) -> sp.Matrix:
-        return self._at_rest(self._F)
-
-    @cached_property
-    def V(self) -> sp.Matrix:
-        return self._at_rest(self._V)
+    def assumptions(self) -> tuple[str, ...]:
+        sentences = assumed_of(self._rest) if self._given is None else []
+        if zeros := self._zeros_that_the_formula_needs():
+            sentences.append(f"The formula holds only while these are 0: {names(zeros)}.")
+        if self.time is not None and depends_on_time(self._in_time[0]):
+            sentences.append(
+                f"The rates are held as they are at t = {self.time:g}. Where they keep changing, "
+                "as with the seasons, the true threshold is another quantity."
+            )
+        return tuple(sentences)
 
     @cached_property
     def expression(self) -> sp.Expr | None:
-        F, V, values = self.F, self.V, exact_parameters(self.model)
-        formula = within_budget(lambda: _spectral_radius(F, V, values | exact(self.disease_free)))
-        if formula is None or not formula.free_symbols <= set(values):
+        matrices, own = self._matrices(), self.model.parameters
+        found = cycles(*matrices.at_random(self.infected))
+        if found is None:
             return None
-        agrees = np.isclose(complex(formula.xreplace(values)), self.value, atol=0)
-        return formula if agrees else None
+        F, V = self._at_rest(self._F), self._at_rest(self._V)
+        # Two roots may tie at the model's own values, so values next to them choose the larger.
+        values = _as_floats(_lowered(own, _SLIGHTLY) | self.disease_free)
+        formula = within_budget(lambda: spectral_radius(F, V, found, values))
+        if formula is None or not {symbol.name for symbol in formula.free_symbols} <= set(own):
+            return None
+
+        # A formula that fails at other values owed something to a coincidence. But a large move
+        # may end a population, and so leave the formula's range. Then a slight one must do.
+        for other in (_lowered(own, _CLEARLY), _lowered(own, _SLIGHTLY)):
+            with contextlib.suppress(ModelError):
+                if _gives(formula, other, matrices.r0(self._state_at(other), other)):
+                    return formula if _gives(formula, own, self.value) else None
+        return None
+
+    def _zeros_that_the_formula_needs(self) -> list[str]:
+        """With a rate of vaccination of 0, say, the state of rest may be of another kind."""
+        if self._given is not None or self.expression is None:
+            return []
+        needed = []
+        for name in self._rest.parameters:
+            if self.model.parameters[name] != 0:
+                continue
+            try:
+                other = self.at(**{name: _TRIAL_FOR_ZERO})
+                if not _gives(self.expression, other.model.parameters, other.value):
+                    needed.append(name)
+            except ModelError:
+                needed.append(name)
+        return needed
 
     @cached_property
     def sensitivity(self) -> pd.Series:
         """Each parameter's normalised index, which is the % change in R0 for a 1% rise in it."""
         if self.value == 0:
             raise ModelError("R0 is 0, so it has no relative sensitivity.")
+        own, matrices = dict(self.model.parameters), self._matrices()
+
+        def change_by_formula(name: str) -> float:
+            if self.expression is None:
+                return math.nan
+            return own[name] * _value_of(derivative(self.expression, sp.Symbol(name)), own)
+
+        def change_by_difference(name: str) -> float:
+            moved = [own | {name: own[name] * (1 + sign * DIFFERENCE_STEP)} for sign in (1, -1)]
+            above, below = (matrices.r0(self._state_at(values), values) for values in moved)
+            return (above - below) / (2 * DIFFERENCE_STEP)
+
         indices = {}
-        for name, value in self.model.parameters.items():
-            if self.expression is not None:
-                slope = self.expression.diff(sp.Symbol(name))
-                change = value * float(slope.xreplace(exact_parameters(self.model)))
-            else:
-                above = self.at(**{name: value * (1 + DIFFERENCE_STEP)}).value
-                below = self.at(**{name: value * (1 - DIFFERENCE_STEP)}).value
-                change = (above - below) / (2 * DIFFERENCE_STEP)
-            indices[name] = change / self.value
-        return pd.Series(indices, name="sensitivity index")
+        for name in progress(len(own), "parameters", own):
+            change = change_by_formula(name)
+            indices[name] = change if math.isfinite(change) else change_by_difference(name)
+        return pd.Series(indices, name="sensitivity index", dtype=float) / self.value
 
     def critical(self, parameter: str) -> float:
         """The value of `parameter`, nearest its present one and of its sign, at which R0 = 1."""
-        require_known([parameter], self.model.parameters, "parameter")
+        name = known_name(parameter, self.model.parameters, "parameter")
+        with progress(None, "values") as bar:
 
-        def r0_at(value: float) -> float:
-            return self.at(**{parameter: value}).value
+            def r0_at(value: float) -> float:
+                bar.update()
+                return self.at(**{name: value}).value
 
-        return critical_value(r0_at, parameter, self.model.parameters[parameter], self.value)
+            return critical_value(r0_at, name, self.model.parameters[name], self.value)
+
+    def _report(self) -> Report:
+        parts = self.value, self.expression, self.disease_free, self.new_infections
+        return Report(*parts, self.assumptions)
 
     def _repr_latex_(self) -> str:
-        formula = "" if self.expression is None else f"{latex(self.expression)} = "
-        return rf"$$\mathcal{{R}}_0 = {formula}{self.value:.5g}$$"
+        return self._report().latex()
 
     def __repr__(self) -> str:
-        formula = "" if self.expression is None else f"{self.expression} = "
-        return f"R0 = {formula}{self.value:.5g}"
+        return self._report().text()
 
 
-def _spectral_radius(F: sp.Matrix, V: sp.Matrix, values: dict[sp.Symbol, Any]) -> sp.Expr | None:
-    """A formula for the largest eigenvalue of F V^-1, or None if there is no simple one."""
-    rows = [i for i in range(F.rows) if any(F[i, :])]  # the other rows add only zero eigenvalues
-    if not rows:
-        return sp.S.Zero
-    F_times_V_inverse = V.T.LUsolve(F[rows, :].T).T
-    K = F_times_V_inverse[:, rows].applyfunc(sp.factor)
-    if _has_rank_one(K):
-        return K.trace()  # every other eigenvalue is zero
-
-    # Placeholders for the entries keep the algebra small.
-    placeholders = {entry: sp.Dummy() for entry in K if entry != 0}
-    entries = {placeholder: entry for entry, placeholder in placeholders.items()}
-    x = sp.Dummy()
-    polynomial = K.applyfunc(lambda entry: placeholders.get(entry, 0)).charpoly(x)
-    _, factors = sp.factor_list(polynomial.as_expr(x), x)
-
-    # Each factor is a cycle of transmission, such as one strain. The strongest sets R0.
-    candidates = []
-    for factor, _ in factors:
-        roots = sp.roots(factor, x, cubics=False, quartics=False)
-        if not roots:
-            return None
-        formulas = [root.xreplace(entries) for root in roots]
-        largest = max(formulas, key=lambda formula: complex(formula.xreplace(values)).real)
-        if largest != 0:
-            candidates.append(largest)
-    return sp.Max(*candidates) if candidates else sp.S.Zero
+def _lowered(values: Mapping[str, float], most: float) -> dict[str, float]:
+    """Each value less a random share of it. A fraction such as p = 1 could not be raised."""
+    shares = np.random.default_rng(0).uniform(most / 5, most, len(values))
+    return {name: (1 - share) * values[name] for name, share in zip(values, shares, strict=True)}
 
 
-def _has_rank_one(K: sp.Matrix) -> bool:
-    """Whether every row is a multiple of the first."""
-    minors = (K[0, 0] * K[i, j] - K[i, 0] * K[0, j] for i in range(K.rows) for j in range(K.rows))
-    return K[0, 0] != 0 and all(sp.cancel(minor) == 0 for minor in minors)
+def _as_floats(values: Mapping[str, float]) -> dict[sp.Symbol, sp.Float]:
+    return {sp.Symbol(name): sp.Float(value, _DIGITS) for name, value in values.items()}
+
+
+def _value_of(formula: sp.Expr, values: Mapping[str, float]) -> float:
+    return complex(formula.xreplace(_as_floats(values))).real
+
+
+def _gives(formula: sp.Expr, values: Mapping[str, float], r0: float) -> bool:
+    return bool(np.isclose(_value_of(formula, values), r0, rtol=_AGREEMENT, atol=0))

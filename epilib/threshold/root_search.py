@@ -4,19 +4,29 @@ Equilibria often lie on a face of the state space, where some states are exactly
 face is searched by itself. Points are the rows of an array, and all take their steps together.
 """
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import qr
 
-from epilib.checks import TINY, ModelError
+from epilib.checks import TINY, SolverError
 from epilib.model import Model
 from epilib.model.codegen import stacked
 from epilib.model.structure import conservation_laws
+from epilib.simulation.lsoda import solve
+
+from .faces import faces
 
 _STARTS = 150  # on each face
-_MAX_FACES = 256
 # Each start lies up to 1, 4 or 9 powers of ten below the initial values, or 0.7 as many above.
 _DECADES = [1, 4, 9]
 _BELOW_AND_ABOVE = (-1, 0.7)
+
+_MANY_STATES = 12  # from here on, a rough run of the model adds some starts
+_SEED = 1e-3  # of the largest state: how full an empty class starts that run
+_DURATIONS = np.geomspace(1, 1e7, 8)
+_RUN_RTOL, _RUN_STEPS = 1e-5, 3000
 
 _MAX_STEPS = 80
 _CONVERGED = 1e-11  # a relative step this small is the last
@@ -35,6 +45,7 @@ class RootSearch:
     """The equations of rest, with each conserved total held at its initial value."""
 
     def __init__(self, model: Model) -> None:
+        self.model = model
         self.size = len(model.states)
         self.values = np.array(list(model.parameters.values()))
         self.initial = np.array(list(model.initial.values()))
@@ -43,52 +54,61 @@ class RootSearch:
         self.laws = conservation_laws(model)
         self.random = np.random.default_rng(0)  # the same model always gives the same answer
 
-    def roots(self, negative: bool) -> list[np.ndarray]:
-        """The distinct points at rest, those with the fewest states present first."""
-        candidates = []
-        for face in self.faces():
+    def roots_by_face(self, negative: bool) -> Iterator[list[np.ndarray]]:
+        """For each face in turn, the points at rest that no earlier face has given."""
+        found = np.empty((0, self.size))
+        for face in faces(self.model, self.laws, negative):
             starts = self.random_starts(face)
             signs = self.random.choice([-1, 1], starts.shape) if negative else 1
-            candidates.append(self.newton(starts, face, logarithmic=True))
-            candidates.append(self.newton(signs * starts, face, logarithmic=False))
-        points = self.without_rounding_errors(np.concatenate(candidates))
-        points = points[self.at_rest(points)]
-        if not negative:
-            points = points[(points >= 0).all(axis=1)]
-        return sorted(_distinct(points), key=lambda point: (np.count_nonzero(point), *-point))
+            starts_on_path = self.starts_along_a_run(face)
+            candidates = [
+                self.newton(np.vstack([starts, *starts_on_path]), face, logarithmic=True),
+                self.newton(np.vstack([signs * starts, *starts_on_path]), face, logarithmic=False),
+            ]
+            points = self.without_rounding_errors(np.concatenate(candidates))
+            points = points[self.at_rest(points)]
+            if not negative:
+                points = points[(points >= 0).all(axis=1)]
+            known, found = len(found), _distinct(np.concatenate([found, points]))
+            yield list(found[known:])
 
     def rates_and_jacobians(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         both = stacked(self.function(0.0, points.T, self.values), (len(points),)).T
         return both[:, : self.size], both[:, self.size :].reshape(-1, self.size, self.size)
 
-    def faces(self) -> list[np.ndarray]:
-        """The sets of states that can be present while all the others stay at zero, as masks."""
-        typical = self.random.uniform(0.5, 1, self.size)  # random, so that no rate is 0 by chance
-
-        def with_all_that_fills(present: np.ndarray) -> tuple[bool, ...]:
-            while True:
-                rates, _ = self.rates_and_jacobians((typical * present)[None])
-                filling = ~present & (np.nan_to_num(rates[0]) != 0)
-                if not filling.any():
-                    return tuple(present)
-                present = present | filling
-
-        found = [with_all_that_fills(np.zeros(self.size, dtype=bool))]
-        for face in found:  # the list grows as it is read
-            for one_more in np.eye(self.size, dtype=bool):
-                larger = with_all_that_fills(np.array(face) | one_more)
-                if larger not in found:
-                    found.append(larger)
-            if len(found) > _MAX_FACES:
-                raise ModelError(
-                    f"Over {_MAX_FACES} sets of states can coexist: too many to search."
-                )
-        return [np.array(face) for face in found]
-
     def random_starts(self, face: np.ndarray) -> np.ndarray:
         decades = self.random.choice(_DECADES, (_STARTS, 1))
         factors = 10 ** (decades * self.random.uniform(*_BELOW_AND_ABOVE, (_STARTS, self.size)))
-        return face * factors * np.where(self.initial == 0, self.scale, np.abs(self.initial))
+        sizes = np.where(self.initial == 0, self.scale, np.abs(self.initial))
+        return self.with_right_totals(face * factors * sizes, face)
+
+    def starts_along_a_run(self, face: np.ndarray) -> list[np.ndarray]:
+        """Among many states few random starts succeed, but a run nears any stable equilibrium."""
+        if face.sum() < _MANY_STATES:
+            return []
+        sizes = np.where(self.initial == 0, _SEED * self.scale, np.abs(self.initial))
+        path = [self.with_right_totals((face * sizes)[None], face)[0]]
+        with contextlib.suppress(SolverError):  # it cycles or grows, so use what there is
+            for duration in _DURATIONS:
+                run = solve(
+                    self.model,
+                    path[-1],
+                    self.values,
+                    np.array([duration]),
+                    rtol=_RUN_RTOL,
+                    atol=_RUN_RTOL**2 * self.scale,
+                    max_steps=_RUN_STEPS,
+                )
+                path.append(face * run[0])
+        return path
+
+    def with_right_totals(self, starts: np.ndarray, face: np.ndarray) -> np.ndarray:
+        """With many groups, hardly any start would lie near all the conserved totals by chance."""
+        for law in self.laws:
+            total = law @ self.initial
+            if (law >= 0).all() and total > 0 and law[face].any():
+                starts[:, law > 0] *= total / (starts @ law)[:, None]
+        return starts
 
     def newton(self, starts: np.ndarray, face: np.ndarray, logarithmic: bool) -> np.ndarray:
         """Where each start leads, with the states outside `face` kept at zero.
@@ -161,9 +181,9 @@ def _newton_steps(matrices: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         return -(np.linalg.pinv(matrices) @ right)[..., 0]
 
 
-def _distinct(points: np.ndarray) -> list[np.ndarray]:
-    distinct = []
+def _distinct(points: np.ndarray) -> np.ndarray:
+    size, distinct = points.shape[1], []
     while len(points) > 0:
         distinct.append(points[0])
         points = points[~np.isclose(points, points[0], rtol=_SAME_POINT, atol=0).all(axis=1)]
-    return distinct
+    return np.array(distinct).reshape(-1, size)

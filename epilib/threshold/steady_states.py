@@ -1,13 +1,15 @@
 """Equilibria and their stability."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import null_space
 
 from epilib.checks import ModelError
+from epilib.display import progress
 from epilib.model import Model
-from epilib.model.structure import require_autonomous
+from epilib.model.structure import conservation_laws, require_autonomous, submodel
+from epilib.model.tallies import tallies
 
 from .root_search import RootSearch
 
@@ -23,27 +25,32 @@ class Equilibrium:
     Attributes
     ----------
     state : dict
+        Every state but the `tallies`.
     eigenvalues : array
         Of the Jacobian, by falling real part, without the zero that each conserved total adds.
     stable : bool
         Whether every eigenvalue has a negative real part.
+    tallies : tuple of str
+        The states that only keep count, such as deaths, and whose value is not fixed here.
     """
 
     state: dict[str, float]
     eigenvalues: np.ndarray
     stable: bool
+    tallies: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name} = {value:.6g}" for name, value in self.state.items())
-        return f"Equilibrium({sizes}; {'stable' if self.stable else 'not stable'})"
+        left_out = f"; tallies left out: {', '.join(self.tallies)}" if self.tallies else ""
+        return f"Equilibrium({sizes}; {'stable' if self.stable else 'not stable'}{left_out})"
 
 
 def equilibria(model: Model, *, negative: bool = False) -> list[Equilibrium]:
     """The model's non-negative equilibria, those with the fewest states present first.
 
-    Newton's method is run from hundreds of fixed starting points spread over many orders of
+    Newton's method is run from many fixed starting points spread over many orders of
     magnitude. That is a search, not a proof that there are no others. Totals that the model
-    conserves are held at their initial values.
+    conserves are held at their initial values. A tally, on which no rate depends, need not rest.
 
     Parameters
     ----------
@@ -57,29 +64,77 @@ def equilibria(model: Model, *, negative: bool = False) -> list[Equilibrium]:
     [Equilibrium(x = 0; not stable), Equilibrium(x = 50; stable)]
     """
     require_autonomous(model, "Equilibria")
-    search = RootSearch(model)
+    active = without_tallies(model)
+    search = RootSearch(active)
+    points: list[Equilibrium] = []
     with np.errstate(all="ignore"):
-        points = [_classify(model, search, root) for root in search.roots(negative)]
+        for roots in progress(None, "sets of states", search.roots_by_face(negative)):
+            points += [_classify(active, search, root) for root in roots]
+            _require_isolated(points)
+    if active is not model:
+        points = _with_tallies(model, points, negative)
+    return sorted(points, key=_fewest_states_first)
+
+
+def without_tallies(model: Model) -> Model:
+    """The states that drive the model. If none does, the whole model."""
+    counters = tallies(model.odes)
+    odes = {state: ode for state, ode in model.odes.items() if state not in counters}
+    return submodel(model, odes, model.initial) if counters and odes else model
+
+
+def _require_isolated(points: list[Equilibrium]) -> None:
     degenerate = [point for point in points if (abs(point.eigenvalues) < _ZERO_EIGENVALUE).any()]
     if len(degenerate) > _MOST_DEGENERATE:
         raise ModelError(
             "The equilibria are not isolated: they form a continuum, as in a closed SIR model, "
-            "where every split between S and R is at rest. Add births and deaths, or waning."
+            "where any number of people may be left susceptible. Let everyone who is infected "
+            "become susceptible again, or add a constant inflow of births, and deaths from "
+            "every class."
         )
-    return points
+
+
+def _with_tallies(model: Model, points: list[Equilibrium], negative: bool) -> list[Equilibrium]:
+    """Add each tally that a conserved total fixes, like the last state of a closed chain."""
+    counters, laws = tallies(model.odes), conservation_laws(model)
+    is_tally = np.isin(model.states, counters)
+    inverse = np.linalg.pinv(laws[:, is_tally]) if laws.size else np.zeros((len(counters), 0))
+    is_fixed = np.isclose(np.diag(inverse @ laws[:, is_tally]), 1)
+    unfixed = tuple(name for name, fixed in zip(counters, is_fixed, strict=True) if not fixed)
+    initial = np.array(list(model.initial.values()))
+
+    completed = []
+    for point in points:
+        x = np.array([point.state.get(name, 0.0) for name in model.states])
+        x[is_tally] = inverse @ laws @ (initial - x)
+        x[is_tally & (np.abs(x) < _ROUNDING * np.abs(initial).sum())] = 0
+        state = dict(zip(model.states, x.tolist(), strict=True))
+        state = {name: size for name, size in state.items() if name not in unfixed}
+        if negative or min(state.values()) >= 0:
+            completed.append(replace(point, state=state, tallies=unfixed))
+    return completed
+
+
+def _fewest_states_first(point: Equilibrium) -> tuple[float, ...]:
+    sizes = np.array(list(point.state.values()))
+    return np.count_nonzero(sizes), *-sizes
 
 
 def _classify(model: Model, search: RootSearch, root: np.ndarray) -> Equilibrium:
     """An equilibrium is stable if every eigenvalue of its Jacobian has a negative real part."""
     _, (jacobian,) = search.rates_and_jacobians(root[None])
-    if len(search.laws) > 0:
-        allowed_directions = null_space(search.laws)  # those that keep the conserved totals
-        jacobian = allowed_directions.T @ jacobian @ allowed_directions
-    if np.isfinite(jacobian).all():
-        eigenvalues = np.linalg.eigvals(jacobian)
-    else:
-        eigenvalues = np.full(len(jacobian), np.nan)
-    eigenvalues = eigenvalues[np.argsort(-eigenvalues.real)]
+    eigenvalues = eigenvalues_within(jacobian, search.laws)
     margin = _ROUNDING * np.abs(eigenvalues).max(initial=0)
     state = dict(zip(model.states, root.tolist(), strict=True))
     return Equilibrium(state, eigenvalues, stable=bool((eigenvalues.real < -margin).all()))
+
+
+def eigenvalues_within(jacobian: np.ndarray, laws: np.ndarray) -> np.ndarray:
+    """By falling real part, and only for the directions that keep the conserved totals."""
+    if len(laws) > 0:
+        allowed_directions = null_space(laws)
+        jacobian = allowed_directions.T @ jacobian @ allowed_directions
+    if not np.isfinite(jacobian).all():
+        return np.full(len(jacobian), np.nan)
+    eigenvalues = np.linalg.eigvals(jacobian)
+    return eigenvalues[np.argsort(-eigenvalues.real)]

@@ -1,0 +1,165 @@
+"""Decide which terms are new infections, and check that choice against the model's equations."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epilib.checks import ModelError, quote, require_known, respelled
+from epilib.model import Flow, Model, parse
+from epilib.model.budget import within_budget
+from epilib.model.derivatives import symbols_in
+
+from .population import Population
+
+Terms = dict[sp.Expr, sp.Expr]  # each term's weight
+Choice = Iterable[str] | Mapping[str, Any] | None
+# A formula's slope by each infected state, at the disease-free state.
+Slopes = Callable[[sp.Expr], np.ndarray]
+
+
+def new_infection_rates(model: Model, infected: list[str], given: Choice) -> dict[str, sp.Expr]:
+    """The rate at which new infections enter each infected state."""
+    if isinstance(given, Mapping):
+        given, names = respelled(given, infected), model.names
+        require_known(given, infected, "infected state")
+        return {state: parse(given.get(state, 0), names) for state in infected}
+    if not model.flows:
+        likely = {x: _added(_terms_of_infection(model, infected, x)) for x in infected}
+        example = {state: str(sp.factor_terms(rate)) for state, rate in likely.items() if rate != 0}
+        raise ModelError(
+            "ODEs do not show which terms are new infections. Give those terms for each infected "
+            f"state, as new_infections={example or {infected[0]: '...'}}."
+        )
+    flows = _chosen_flows(model, infected, given)
+    if not flows:
+        raise ModelError(
+            "No flow leads from a healthy to an infected state. Name the flows that are new "
+            f"infections, as new_infections=['-> {infected[0]}']."
+        )
+    require_known([flow.target for flow in flows], infected, "infected state")
+    return _by_target(flows, infected)
+
+
+def _chosen_flows(model: Model, infected: Sequence[str], given: Choice) -> list[Flow]:
+    if given is None:
+        return _from_healthy(model.flows, infected)
+    names = [given] if isinstance(given, str) else given
+    return list(dict.fromkeys(model.flow(name) for name in names))
+
+
+def _from_healthy(flows: Iterable[Flow], infected: Sequence[str]) -> list[Flow]:
+    return [f for f in flows if f.source and f.source not in infected and f.target in infected]
+
+
+def _by_target(flows: Sequence[Flow], infected: Sequence[str]) -> dict[str, sp.Expr]:
+    return {state: sp.Add(*(f.rate for f in flows if f.target == state)) for state in infected}
+
+
+def doubts(model: Model, new: Mapping[str, sp.Expr], given: Choice, slopes: Slopes) -> list[str]:
+    """Why the choice may not be what the user meant. A term that the model lacks raises."""
+    infected = list(new)
+    if isinstance(given, Mapping):
+        found = [_check_terms(model, infected, x, new[x], slopes) for x in infected]
+        return [doubt for doubt in found if doubt]
+    flows = _chosen_flows(model, infected, given)
+    if given is None:
+        return _births_left_out(model, infected, flows, slopes)
+    states = {sp.Symbol(state) for state in model.states}
+    return [
+        f"new_infections has {flow.name}, which only moves cases from one stage to the next. "
+        "Leave it out, unless you mean R0 to count that step as a generation."
+        for flow in flows
+        if flow.source in infected and symbols_in(flow.rate) & states == {sp.Symbol(flow.source)}
+    ]
+
+
+def _births_left_out(
+    model: Model, infected: Sequence[str], chosen: Sequence[Flow], slopes: Slopes
+) -> list[str]:
+    """Infected offspring join a population that has healthy members too. Shed bacteria do not."""
+    inflows = [flow for flow in model.flows if not flow.source and flow.target in infected]
+    if not inflows:
+        return []
+    population = Population(model, infected)
+    births = [
+        flow
+        for flow in inflows
+        if set(population.group_of(flow.target)) - set(infected) and slopes(flow.rate).any()
+    ]
+    if not births:
+        return []
+    usual, extra = (list(dict.fromkeys(flow.name for flow in fs)) for fs in (chosen, births))
+    return [
+        f"Those who arrive infected, by {', '.join(extra)}, are not counted as new infections. "
+        f"That changes R0, though not whether it is above 1. To count them, give new_infections="
+        f"{usual + extra}. To leave them out with no warning, give new_infections={usual}."
+    ]
+
+
+def _terms_of_infection(model: Model, infected: Sequence[str], state: str) -> Terms:
+    """The terms of the state's equation that look like infection: the gains that need someone
+    healthy, and losses such as the -p b S I that belongs to (1 - p) b S I."""
+    states = {sp.Symbol(name) for name in model.states}
+    healthy = {symbol for symbol in states if symbol.name not in infected}
+    terms = _products(model.odes[state])
+    terms = {term: terms[term] for term in terms if healthy & set(sp.Mul.make_args(term))}
+    gains = [term for term in terms if terms[term] > 0]
+
+    def is_share_of_gain(loss: sp.Expr) -> bool:
+        shares = (loss / gain for gain in gains)
+        return any(sp.denom(x) == 1 and states.isdisjoint(symbols_in(x)) for x in shares)
+
+    return {term: weight for term, weight in terms.items() if weight > 0 or is_share_of_gain(term)}
+
+
+def _check_terms(
+    model: Model, infected: Sequence[str], state: str, typed: sp.Expr, slopes: Slopes
+) -> str:
+    """A doubt about the terms typed for one state, or ""."""
+    ode = model.odes[state]
+    ours, theirs = _products(ode), _products(typed)
+
+    def is_in_ode(term: sp.Expr, weight: sp.Expr) -> bool:
+        if term.is_Symbol:  # 0.5 I - 0.2 I has become 0.3 I, so any split may be meant
+            return term in ours
+        return bool(ours.get(term, 0) / weight >= 1)
+
+    infection = _terms_of_infection(model, infected, state)
+    likely = _added(infection)
+    remedy = f"The equation's own terms of infection are {quote(str(likely))}." * (likely != 0)
+    if all(is_in_ode(term, weight) for term, weight in theirs.items()):
+        missed = _added({term: infection[term] - theirs.get(term, 0) for term in infection})
+        if missed == 0 or not slopes(missed).any():
+            return ""
+        return f"new_infections leaves out {quote(str(missed))} from d{state}/dt. {remedy}"
+
+    if within_budget(lambda: sp.cancel(typed - likely)) == 0:  # the same, in other words
+        return ""
+    cause = f"new_infections has {quote(str(typed))}, which is no part of d{state}/dt"
+    if not np.allclose(slopes(typed), slopes(likely), atol=0):
+        raise ModelError(f"{cause} = {quote(str(ode))}. Copy its terms from there. {remedy}")
+    return f"{cause}. R0 is right at these values, but may not be at others. {remedy}"
+
+
+def _added(terms: Terms) -> sp.Expr:
+    return sp.Add(*(weight * term for term, weight in terms.items()))
+
+
+def _products(formula: sp.Expr) -> Terms:
+    """The terms with their weights, once all brackets outside a divisor or a function are open."""
+
+    def opened(part: sp.Expr) -> sp.Expr:
+        if part.is_Add:
+            return sp.Add(*map(opened, part.args))
+        if not part.is_Mul:
+            return part
+        products = [sp.S.One]
+        for factor in part.args:
+            products = [a * b for a in products for b in sp.Add.make_args(opened(factor))]
+        return sp.Add(*products)
+
+    result = within_budget(lambda: opened(formula))
+    weights = (formula if result is None else result).as_coefficients_dict()
+    return {term: weight for term, weight in weights.items() if weight != 0}

@@ -1,0 +1,135 @@
+"""Who is who in a model, and where they would be if nobody had ever been infected."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from epilib.model import Model
+from epilib.model.derivatives import symbols_in
+from epilib.model.flows import infer_flows, terms
+from epilib.model.structure import zero_parameters
+from epilib.model.tallies import tallies
+
+from .links import Link, groups, reached
+
+# How people name the size of a population. What follows the N may say which one, as in N_h.
+_SIZE_NAME = re.compile(r"N_?(?P<suffix>.*)|n|.*(?i:pop|total).*")
+
+
+class Population:
+    """The roles of a model's states, as its flows show them.
+
+    Attributes
+    ----------
+    susceptible : list of str
+        The uninfected states that a flow of infection leaves.
+    tallies : tuple of str
+    groups : list of tuple
+        The states between which individuals move, such as all the hosts or all the vectors.
+    """
+
+    def __init__(self, model: Model, infected: Sequence[str]) -> None:
+        self.model, self.infected = model, infected
+        flows = model.flows or infer_flows(model.odes)
+        self.tallies = tallies(model.odes)
+        self.links = {(source, target) for source, target, _ in flows if source and target}
+        self.groups = groups([x for x in model.states if x not in self.tallies], self.links)
+        self._infections = {(a, b) for a, b in self.links if a not in infected and b in infected}
+        self.susceptible = [x for x in model.states if x in dict(self._infections)]
+
+        # These flows go on when the disease is absent.
+        zeros = zero_parameters(model) | {sp.Symbol(state): sp.S.Zero for state in infected}
+        lasting = [flow for flow in flows if flow.rate.xreplace(zeros) != 0]
+        self._healthy_links = {(a, b) for a, b, _ in lasting if a and b and a not in infected}
+        self._born = {target for source, target, _ in lasting if not source}
+
+    def group_of(self, state: str) -> tuple[str, ...]:
+        return next((group for group in self.groups if state in group), (state,))
+
+    def fellow_susceptibles(self) -> list[Link]:
+        """Each pair of susceptible classes that belong to one population."""
+        return [(a, b) for a in self.susceptible for b in self.group_of(a) if b in self.susceptible]
+
+    def members_with(self, healthy: Sequence[str]) -> list[str]:
+        """These uninfected states, and those that they fill by way of infection."""
+        later = [x for x, origins in self.origins().items() if set(origins) & set(healthy)]
+        return list(dict.fromkeys([*healthy, *later]))
+
+    def holds_people(self, tally: str) -> bool:
+        """Whether the tally is part of a population with no births, like R in a closed SIR model.
+
+        Such a population is whole only with it. Any other tally just counts events.
+        """
+        feeders = reached([tally], [(b, a) for a, b in self.links])
+        members = {member for state in feeders for member in self.group_of(state)}
+        return len(members) > 1 and members.isdisjoint(self._born)
+
+    def origins(self) -> dict[str, list[str]]:
+        """For each state that is filled by way of infection, the classes that they came from."""
+        naive = self._never_infected()
+        onward = [(a, b) for a, b in self.links if b not in naive]
+        origins: dict[str, list[str]] = {}
+        for origin in naive:
+            caught = [b for a, b in self._infections if a == origin]
+            for state in sorted(reached(caught, onward)):
+                if state not in self.tallies or self.holds_people(state):
+                    origins.setdefault(state, []).append(origin)
+        return origins
+
+    def before_infection(self) -> dict[str, float]:
+        """The uninfected states' sizes, once everyone has gone back to where they came from."""
+        initial, origins = self.model.initial, self.origins()
+        sizes = {
+            state: 0.0 if state in origins else size
+            for state, size in initial.items()
+            if state not in self.infected
+            and (state not in self.tallies or self.holds_people(state))
+        }
+        for state, classes in origins.items():
+            total = sum(initial[origin] for origin in classes)
+            for origin in classes:
+                share = initial[origin] / total if total else 1 / len(classes)
+                sizes[origin] = sizes.get(origin, 0.0) + share * initial[state]
+        return sizes
+
+    def _never_infected(self) -> list[str]:
+        """The susceptible classes that can hold someone who has never been infected."""
+        first = [x for x in self.susceptible if x in self._born or not self._is_recovered(x)]
+        possible = reached(first, self._healthy_links)
+        return [state for state in self.susceptible if state in possible]
+
+    def _is_recovered(self, state: str) -> bool:
+        """Whether a class that can be infected is itself filled by another class's infections.
+
+        The flows alone cannot tell S -> I <-> R from V -> I <-> S, so the names S and R count too.
+        """
+        later = reached([state], self.links)
+        for other in self.susceptible:
+            caught = [b for a, b in self._infections if a == other]
+            if other == state or state not in reached(caught, self.links):
+                continue
+            letters = other[0].upper(), state[0].upper()
+            one_way = other not in later and (letters[1] != "S" or letters[0] == "S")
+            if one_way or letters == ("S", "R"):
+                return True
+        return False
+
+    def sizes_by_name(self, new: Mapping[str, sp.Expr]) -> dict[str, list[tuple[str, ...]]]:
+        """Each parameter that is used as a population's size, with the groups that it may mean.
+
+        It is named like one, and it divides only terms of infection in which that group has a part.
+        """
+        found = {}
+        for name in self.model.parameters:
+            named, inverse = _SIZE_NAME.fullmatch(name), 1 / sp.Symbol(name)
+            rates = [rate for rate in new.values() if named and inverse in rate.atoms(sp.Pow)]
+            if not (named and rates):
+                continue
+            divided = [t for rate in rates for t in terms(rate) if inverse in t.atoms(sp.Pow)]
+            in_terms = [{symbol.name for symbol in symbols_in(term)} for term in divided]
+            meant = [group for group in self.groups if all(x & set(group) for x in in_terms)]
+            suffix = named["suffix"]
+            labelled = [g for g in meant if suffix and any(x[1:].lstrip("_") == suffix for x in g)]
+            found[name] = labelled or meant
+        return found

@@ -1,0 +1,63 @@
+"""How R0 shows itself: with the state, the new infections and the assumptions behind it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from epilib.checks import quote
+from epilib.display import aligned, latex, latex_sentences
+
+_LONGEST_FORMULA = 150  # operations; a longer one is kept, but is not shown
+_MOST_STATES = 8  # listed by name
+_MOST_RATES = 4
+
+
+class Report(NamedTuple):
+    value: float
+    expression: sp.Expr | None
+    disease_free: Mapping[str, float]
+    new_infections: Mapping[str, sp.Expr]
+    assumptions: Sequence[str]
+
+    def text(self) -> str:
+        formula = f"{self.expression} = " if _is_short(self.expression) else ""
+        rates = [f"into {x}: {quote(str(rate))}" for x, rate in self.new_infections.items()]
+        lines = [
+            self._state(),
+            f"New infections {_first(rates, _MOST_RATES, '; ')}.",
+            *self._notes(),
+        ]
+        return "\n  ".join([f"R0 = {formula}{self.value:.5g}", *lines])
+
+    def latex(self) -> str:
+        formula = f"{latex(self.expression)} = " if _is_short(self.expression) else ""
+        rows: list[tuple[str, sp.Basic | str]] = [(r"\mathcal{R}_0", f"{formula}{self.value:.5g}")]
+        sentences = [self._state(), *self._notes()]
+        rates = self.new_infections
+        if len(rates) <= _MOST_RATES and all(map(_is_short, rates.values())):
+            for state, rate in rates.items():
+                rows.append((rf"\text{{new infections in }} {latex(sp.Symbol(state))}", rate))
+        else:
+            sentences.append(f"New infections enter {_first(list(rates), _MOST_STATES, ', ')}.")
+        return aligned(rows, below=[latex_sentences(sentences)])
+
+    def _state(self) -> str:
+        sizes = [f"{name} = {size:.6g}" for name, size in self.disease_free.items() if size != 0]
+        if not sizes:
+            return "At the disease-free state every state is 0."
+        return f"At the disease-free state {_first(sizes, _MOST_STATES, ', ')}, and the rest are 0."
+
+    def _notes(self) -> list[str]:
+        if self.expression is None or _is_short(self.expression):
+            return list(self.assumptions)
+        return [*self.assumptions, "The formula is too long to show. It is in .expression."]
+
+
+def _is_short(formula: sp.Expr | None) -> bool:
+    return formula is not None and sp.count_ops(formula) <= _LONGEST_FORMULA
+
+
+def _first(items: Sequence[str], most: int, separator: str) -> str:
+    more = [f"{len(items) - most} more"] if len(items) > most else []
+    return separator.join([*items[:most], *more]) or "nowhere"

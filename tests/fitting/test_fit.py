@@ -1,6 +1,7 @@
 """`fit` against closed forms, an independent optimiser, and the truth behind simulated data."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ def test_the_designed_example(sir):
 
 @settings(max_examples=10)
 @given(st.lists(st.tuples(st.integers(1, 4), st.integers(1, 60)), min_size=2, max_size=6))
-@pytest.mark.filterwarnings("ignore:The deviance")
+@pytest.mark.filterwarnings("ignore:The deviance", "ignore:The first count")
 def test_a_steady_rate_has_its_closed_form_at_irregular_times(rows):
     gaps, counts = np.transpose(rows)
     seen = pd.DataFrame({"-> I": counts}, np.cumsum(gaps))
@@ -198,3 +199,20 @@ def test_a_dated_file_goes_into_fit_and_enkf_unconverted(tmp_path):
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         ep.fit(DECAY, **{"observations": decay_counts(), "free": UNKNOWN} | options)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_first_count_after_a_long_gap_warns_and_the_remedy_works(sir, dated):
+    counts = -ep.simulate(sir, np.arange(14, 71, 7)).S.diff().dropna().round()
+    weekly, start, blank = counts.to_frame("S -> I"), 0, 14
+    if dated:
+        start, blank = pd.Timestamp("2020-01-01"), pd.Timestamp("2020-01-15")
+        weekly.index = start + pd.to_timedelta(weekly.index, "D")
+    options = {"free": {"beta": (0.1, 2)}, "start": start, "starts": 1, "intervals": False}
+    with pytest.warns(UserWarning, match="cover the 21 .* cover 7.*reindex.*(14|01-15)"):
+        ep.fit(sir, weekly, **options)
+    with pytest.warns(UserWarning, match="cover the 21"):
+        ep.enkf(sir, weekly, start=start, observation_sd={"S -> I": 99}, initial_sd={"I": 0.1})
+    with warnings.catch_warnings(action="error"):
+        fitted = ep.fit(sir, weekly.reindex([blank, *weekly.index]), **options)
+    assert fitted.values["beta"] == pytest.approx(0.5, abs=0.002)

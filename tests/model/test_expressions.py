@@ -39,6 +39,13 @@ def test_any_name_is_the_users(name):
         ("abs(1 - x) + min(x, 1, 2) + max(x, 0)", 6),
         ("exp(log(x)) + sqrt(x + 1) + sin(x)^2 + cos(x)^2", 6),
         ("x × 2 − 1", 5),
+        ("x⋅x ∗ 2 ÷ 3", 6),
+        ("ln(x) + tanh(x)", math.log(3) + math.tanh(3)),
+        ("floor(x / 2) + floor(-x / 2)", -1),
+        ("mod(x, 2) + 10 * mod(-x, 7) + mod(7.5, 2)", 42.5),
+        ("2 * [1 + (x - 1) * [x]] + exp[0]", 15),
+        ("-x² + (1 + x)³ + x⁻¹ * 10²", 55 + 100 / 3),
+        ("x¹⁰", 3**10),
     ],
 )
 def test_values(text, expected, scalar):
@@ -78,6 +85,60 @@ def test_errors_name_the_cause(text, cause):
         ep.parse(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "remedy", "expected"),
+    [
+        ("t % 7", "mod(t, 7)", 2),
+        ("t mod 7", "mod(t, 7)", 2),
+        ("mod(t)", "mod(t, 7)", 2),
+        ("|x|", "abs(x)", 2.5),
+        ("√x", "sqrt(x)", math.sqrt(2.5)),
+        ("e^x", "exp(x)", math.exp(2.5)),
+        ("Exp(x)", "exp", None),
+        ("np.exp(x)", "exp(x)", math.exp(2.5)),
+        ("sin²(x)", "sin(x)", math.sin(2.5)),
+        ("log(x, 10)", "log(x) / log(10)", math.log10(2.5)),
+        ("log2(x)", "log(x) / log(2)", math.log2(2.5)),
+        ("ceil(x)", "-floor(-x)", 3),
+        ("round(x)", "floor(x + 0.5)", 3),
+        ("sign(x)", "(x > 0) - (x < 0)", 1),
+        ("tan(x)", "sin(x) / cos(x)", math.tan(2.5)),
+        ("sinh(x)", "(exp(x) - exp(-x)) / 2", math.sinh(2.5)),
+        ("cosh(x)", "(exp(x) + exp(-x)) / 2", math.cosh(2.5)),
+        ("Heaviside(t - 10)", "(t >= 10)", 0),
+        ("t == 10", "(10 <= t < 11)", 0),
+        ("t > 1 and t < 5", "(t > 1) * (t < 5)", 0),
+        ("t < 1 or t > 5", "max(t < 1, t > 5)", 1),
+        ("x(t)", "Write x(t) as x", None),
+        ("(x + 1]", "Close '(' with ')'", None),
+    ],
+)
+def test_a_refusal_names_a_remedy_that_works(text, remedy, expected):
+    names = {name: sp.Symbol(name) for name in "xt"}
+    with pytest.raises(ep.ModelError) as refusal:
+        ep.parse(text, names)
+    assert remedy in str(refusal.value).partition("\n")[0]
+    if expected is not None:
+        assert float(ep.parse(remedy, names).subs({"x": 2.5, "t": 9})) == pytest.approx(expected)
+
+
+@given(st.floats(-99, 99), st.floats(0.01, 99), st.booleans())
+def test_mod_and_floor_are_pythons(x, period, scalar):
+    remainder = value("mod(x, p)", scalar, x=x, p=period)
+    gap = abs(remainder - x % period)
+    assert min(gap, abs(gap - period)) < 1e-12  # rounding may tip it over a multiple
+    assert value("floor(x)", scalar, x=x) == math.floor(x)
+
+
+def test_jumping_functions_have_slopes_between_their_jumps():
+    x = sp.Symbol("x")
+    for formula in (
+        "x * floor(x) + mod(x^2, 2) + mod(7, x)",
+        x * sp.floor(x) + sp.Mod(x**2, 2) + sp.Mod(7, x),
+    ):
+        assert ep.parse(formula).diff(x).subs(x, 2.5) == pytest.approx(2 + 5 - 2)
+
+
 def test_text_is_never_run(tmp_path):
     target = tmp_path / "touched"
     with pytest.raises(ep.ModelError):
@@ -105,7 +166,12 @@ def test_parsed_formulas_agree_with_plain_arithmetic(pair):
 
 
 @settings(max_examples=400)
-@given(st.lists(st.sampled_from([*"x9.0()+-*/^<,β", "exp(", "max(", "log(", "e"]), max_size=14))
+@given(
+    st.lists(
+        st.sampled_from([*"x9.0()[]+-*/^<,β²⁻e", "exp(", "max(", "log(", "mod(", "floor("]),
+        max_size=14,
+    )
+)
 def test_any_text_parses_or_gets_a_model_error(pieces):
     with contextlib.suppress(ep.ModelError):
         assert isinstance(ep.parse("".join(pieces)), sp.Expr)

@@ -78,3 +78,27 @@ def test_unknown_and_unused_names_are_pointed_out(sir):
         sir.with_values(bta=1)
     with pytest.warns(UserWarning, match="never uses: spare"):
         ep.Model("S -> : S", {"spare": 1}, {"S": 1})
+
+
+@pytest.mark.parametrize("left", ["d{}/dt", "d {} / dt", "{}'"])
+def test_equations_may_be_typed_as_lines(left):
+    odes = {"S": "-b * S * I / (S + I)", "I": "b * S * I / (S + I)"}
+    lines = [f"{left.format(x)} = {ode.replace('(S + I)', 'N')}" for x, ode in odes.items()]
+    values = {"b": 1}, {"S": 9, "I": 1}
+    typed = ep.Model("\n".join(["N = S + I", *lines]), *values)
+    assert typed.odes == ep.Model.from_odes(odes, *values).odes
+
+
+def test_an_equation_may_stand_beside_flows_but_not_for_their_states():
+    counted = ep.Model("I -> : I\ndC/dt = 2 * I", initial={"I": 1, "C": 0})
+    assert ep.simulate(counted, [50]).C[50] == pytest.approx(2)
+    with pytest.raises(ep.ModelError, match="flows and an equation"):
+        ep.Model("I -> : I\ndI/dt = 2", initial={"I": 1})
+    with pytest.raises(ep.ModelError, match="two equations"):
+        ep.Model("dI/dt = 2\nI' = 1", initial={"I": 1})
+
+
+def test_the_jacobian_is_sympys():
+    odes = {"x": "x * y^2 * (1 + x) / (x + y) - exp(x * y)", "y": "tanh(x) * max(y, 1) * y"}
+    model = ep.Model.from_odes(odes, initial={"x": 1, "y": 1})
+    assert model.jacobian() == sp.Matrix(list(model.odes.values())).jacobian(sp.symbols("x y"))

@@ -40,6 +40,10 @@ MODELS = {
     "min and max": infection("min(S * I / 2000, 20, S) + max(0, sin(t)) * abs(cos(t)) * S / 1000"),
     "nested": infection("S / 50 * (max(t, 5) * (t < 20) > 10)"),
     "functions": infection("S * sqrt(I) * exp(-t / 9) * log(2 + t) / 99 + S / 99 * cos(pi * t)^2"),
+    "rounding": infection("S * tanh(I) * ln(2 + floor(t / 9)) * (mod(t - 30, 7) < 2) / 99"),
+    "schedule": infection("b * S * I / N", b=0.5, N=1000).schedule(
+        {-2: {"N": 1}, 0: {"N": 900}, 10: {"b": 0.1}, 20.01: {"b": 50}, 20.02: {"b": 0.4, "N": 800}}
+    ),
     "fractional power": infection("S * I^0.9 / 1500"),
     "emptied by a root": ep.Model("I -> : 5 * I^0.5", {}, {"I": 100}),
     "tiny numbers": infection("1e-20 * big * S * I", big=5e16),

@@ -87,6 +87,14 @@ def test_a_deep_trough_is_followed(solver):
         ("max(0, 1000 - 1e6 * abs(t - 50.2))", 1),
         ("exp(-((t - 50.2) / 0.01)^2)", 0.01 * np.sqrt(np.pi)),
         ("sin(2 * pi * t / 100) > cos(2e-5)", 10 * 2e-3 / np.pi),
+        ("1000 * (mod(t, 7) < 0.001)", 143),
+        ("1000 * (mod(t - 3, 7) > 6.999)", 143),
+        ("1000 * (abs(mod(t, 7) - 3) < 0.0005)", 143),
+        ("1000 * floor(mod(t, 7) / 6.999)", 142),
+        ("1000 * (t / 2 - floor(t / 2) < 0.0005)", 500),
+        ("exp(-((mod(t, 7) - 3) / 0.01)^2)", 1.43 * np.sqrt(np.pi)),
+        ("mod(t^2, 5e5) < 1", 1 + np.sqrt(500_001) - np.sqrt(500_000)),
+        ("(t < 50) * (mod(t, 0.04) < 1e-5) * 1e5", 1250),
     ],
 )
 def test_short_pulses_are_seen(solver, pulse, area):
@@ -98,6 +106,50 @@ def test_each_set_has_its_own_switch():
     model = ep.Model("I -> : I * (t > day)", {"day": 1}, {"I": 1})
     table = ep.scan(model, [0, 2, 5], day=np.linspace(0, 6, 25))
     np.testing.assert_allclose(table.I, np.exp(-np.maximum(table.time - table.day, 0)), rtol=1e-8)
+
+
+def test_each_set_has_its_own_period():
+    model = ep.Model("-> V : 1000 * (mod(t, period) < 0.001)", {"period": 1}, {"V": 0})
+    np.testing.assert_allclose(ep.scan(model, [100], period=[3, 7, 30]).V, [34, 15, 4], rtol=1e-6)
+
+
+def test_countless_pulses_are_refused():
+    with pytest.raises(ep.SolverError, match="switches over 1,000,000 times.*average"):
+        ep.simulate(ep.Model("-> V : mod(t, 1e-6) < 1e-7", initial={"V": 0}), [100])
+
+
+@both_solvers
+@pytest.mark.parametrize("size", [1e-3, 1, 1e6])
+@pytest.mark.parametrize("lockdown", ["I > K", "K <= I", "I / (S + I + R) > K / N"])
+def test_a_threshold_holds_a_state_until_the_epidemic_turns(solver, size, lockdown):
+    text = f"S -> I : S * I / N / 2 * (1 - 0.8 * ({lockdown}))\nI -> R : I / 5"
+    start = {"S": 999 * size, "I": size, "R": 0}
+    model = ep.Model(text, {"N": 1000 * size, "K": 50 * size}, start)
+    run = solver(model, [30, 40, 300])[["S", "I"]].to_numpy() / size
+    # While I is held at 50, ten people a day recover and ten are infected.
+    np.testing.assert_allclose([*run[:2, 1], run[0, 0] - run[1, 0]], [50, 50, 100], rtol=1e-6)
+    # It is let go at S = 400, and from then on S + I - 400 log(S) is constant.
+    assert run[2, 0] - 400 * np.log(run[2, 0] / 400) == pytest.approx(450, rel=1e-6)
+
+
+@both_solvers
+@pytest.mark.parametrize("births", [0, 2])
+@pytest.mark.parametrize("test", ["S > 0", "S >= 0"])
+def test_a_fixed_number_of_doses_stops_when_nobody_is_left(solver, births, test):
+    model = ep.Model(f"-> S : {births}\nS -> V : 5 * ({test})", initial={"S": 90, "V": 0})
+    end = final(solver, model, 100)
+    assert [end["S"], end["V"]] == pytest.approx([0, 90 + 100 * births], abs=1e-4)
+
+
+def test_the_smooth_switch_that_a_failure_suggests_works():
+    # The comparison is inside another, where no ramp can be put.
+    ode = "1 - 2 * ((x > 2) + x > 2.5)"
+    with pytest.raises(ep.SolverError, match=r"In place of \(x > 2\)") as refusal:
+        ep.simulate(ep.Model.from_odes({"x": ode}, initial={"x": 1}), [5])
+    smooth = "max(0, tanh((x - 2) / 0.02))"
+    assert smooth in str(refusal.value)
+    mended = ep.Model.from_odes({"x": ode.replace("(x > 2)", smooth)}, initial={"x": 1})
+    assert ep.simulate(mended, [5]).x[5] == pytest.approx(2, abs=0.02)
 
 
 def test_a_switch_on_a_state_and_a_fractional_power():
@@ -121,7 +173,7 @@ def test_initial_values_hold_at_the_start():
         ("500 * x", "x blows up"),
         ("1 / (x - 1)", "t = 0.*division"),
         ("-1 / x", "t = 0.5"),
-        ("1 - 2 * (x > 2)", r"t = 1\b.*flip"),
+        ("3 - 2 * floor(x)", r"flip.*floor or mod of a state"),
     ],
 )
 def test_failures_raise_with_the_time(solver, ode, cause):

@@ -81,3 +81,64 @@ def test_a_bifurcation_diagram_draws_each_branch_once():
         "--",
         "--",
     ]
+
+
+DEADLY = ep.Model(
+    """
+    -> S : 10
+    S -> I : b * S * I
+    I -> R : I / 10
+    I -> D : I / 20
+    S -> D : S / 100
+    I -> : I / 100
+    R -> : R / 100
+    """,
+    {"b": 0.001},
+    {"S": 990, "I": 10, "R": 0, "D": 3},
+)
+
+
+@pytest.mark.parametrize("counters", [{}, {"C": "b * S * I", "days": "C", "clock": "1"}])
+def test_tallies_are_no_obstacle(counters):
+    model = DEADLY.extend(odes=counters, initial=dict.fromkeys(counters, 5))
+    free, sick = ep.equilibria(model)
+    assert free.state == pytest.approx({"S": 1000, "I": 0, "R": 0})
+    assert sick.state == pytest.approx({"S": 160, "I": 52.5, "R": 525}) and sick.stable
+    assert sick.tallies == ("D", *counters) and "tallies left out: D" in repr(sick)
+    found = ep.centre_manifold(ep.reproduction_number(model, ["I"]), "b")
+    assert (found.critical, found.a) == pytest.approx((0.00016, -2 * 0.00016 * 16))
+    table = ep.bifurcation(model, "b", [0.0001, 0.001]).table
+    assert list(table) == ["b", "S", "I", "R", "stable"] and len(table) == 3
+
+
+def test_a_tally_that_a_total_fixes_is_reported(sir):
+    (point,) = ep.equilibria(sir.with_values(u=0.1))
+    assert point.state == pytest.approx({"S": 0, "I": 0, "R": 1000}) and point.stable
+
+
+def test_both_remedies_for_a_continuum_work():
+    closed = "S -> I : 2 * S * I\nI -> R : I\n"
+    births = "-> S : 1\nS -> : S\nI -> : I / 2\nR -> : R"
+    for more in ("R -> S : R", births):
+        model = ep.Model(closed + more, initial={"S": 0.9, "I": 0.1, "R": 0})
+        assert [point.stable for point in ep.equilibria(model)] == [False, True]
+
+
+def test_the_theorem_is_refused_for_a_closed_epidemic(sir):
+    with pytest.raises(ep.ModelError, match="not a simple eigenvalue.*births"):
+        ep.centre_manifold(ep.reproduction_number(sir, ["I"]), "beta")
+
+
+def test_a_diagram_warns_beyond_a_hopf_point():
+    # The Brusselator's equilibrium starts to spiral outward at b = 2.
+    odes = {"x": "1 + x^2 * y - (b + 1) * x", "y": "b * x - x^2 * y"}
+    model = ep.Model.from_odes(odes, {"b": 1}, {"x": 1, "y": 1})
+    with pytest.warns(UserWarning, match="b = 2.1 .*Hopf"):
+        assert ep.bifurcation(model, "b", [1.9, 2.1]).table.stable.tolist() == [True, False]
+
+
+def test_a_model_in_time_can_be_held_at_one_time(endemic):
+    later = endemic.schedule({10: {"beta": 0.42}})
+    with pytest.raises(ep.ModelError, match=r"at_time\(100\)"):
+        ep.equilibria(later)
+    assert ep.equilibria(later.at_time(100))[-1].state["S"] == pytest.approx(500)

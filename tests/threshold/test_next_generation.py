@@ -125,7 +125,9 @@ def test_a_critical_share_close_to_one():
 
 def test_impossible_requests(sir):
     with pytest.raises(ep.ModelError, match="missing from `infected`"):
-        ep.reproduction_number(WATER.extend(odes={"Z": "1"}, initial={"Z": 0}), ["I", "Z"])
+        ep.reproduction_number(WATER.extend(odes={"Z": "1 - Z"}, initial={"Z": 0}), ["I", "W", "Z"])
+    with pytest.raises(ep.ModelError, match="R, so it only keeps a tally"):
+        ep.reproduction_number(sir, ["I", "R"])
     with pytest.raises(ep.ModelError, match="missing from `infected`"):
         ep.reproduction_number(WATER, ["I"])
     with pytest.raises(ep.ModelError, match="depends on the time"):

@@ -22,7 +22,8 @@ def assumed_of(rest: DiseaseFree) -> list[str]:
             f"Births and deaths fix no size for {names(held)}, so the present size is used."
         )
     if rest.sizes:
-        sentences.append(f"Taken as the size of its population: {names(rest.sizes)}.")
+        which = names(rest.sizes) if len(rest.sizes) == 1 else f"Each of {names(rest.sizes)}"
+        sentences.append(f"{which} is taken to be the size of its population.")
     for name, total in rest.mismatches.items():
         value = model.parameters[name]
         sentences.append(f"{name} is {value:.12g}, but its population adds up to {total:.12g}.")

@@ -17,6 +17,7 @@ from epilib.model import Model
 from epilib.model.codegen import stacked
 
 _MAX_FACES = 256
+_FEW_STATES = 6
 _MAX_DECISIONS = 10 * _MAX_FACES
 
 # The lowest and the highest sign that a formula can have, in each of several cases. NaN means
@@ -65,13 +66,16 @@ class _Rules:
     """What must hold at rest: every rate is zero, and each conserved total has its value."""
 
     def __init__(self, model: Model, laws: np.ndarray, negative: bool) -> None:
-        self.negative = negative
+        # In general equations a state may be zero because its terms cancel. The signs would rule
+        # out the larger face on which such a point is found, so a small system does without them.
+        small_and_general = not model.compartments and len(model.states) <= _FEW_STATES
+        self.uses_signs = not negative and not small_and_general
         self.symbols = [sp.Symbol(state) for state in model.states]
         self.values = np.array(list(model.parameters.values()))
         self.rates = model.function()
         numbers = {sp.Symbol(name): sp.Float(value) for name, value in model.parameters.items()}
         self.formulas = [ode.xreplace(numbers) for ode in model.odes.values()]
-        if not negative:
+        if self.uses_signs:
             totals = laws @ np.array(list(model.initial.values()))
             self.formulas += [sp.S(x) for x in laws @ np.array(self.symbols) - totals]
         # Random, so that no rate is 0 by chance.
@@ -104,7 +108,7 @@ class _Rules:
         with np.errstate(all="ignore"):
             rates = stacked(self.rates(0.0, self.typical * surely, self.values), (count,))
         absent_state_fills = (~possibly & (np.nan_to_num(rates) != 0)).any(axis=0)
-        if self.negative:  # then the signs of the terms say nothing
+        if not self.uses_signs:
             return ~absent_state_fills
         known = {x: (1.0 * surely[i], 1.0 * possibly[i]) for i, x in enumerate(self.symbols)}
         signs = [_signs(formula, known, count) for formula in self.formulas]

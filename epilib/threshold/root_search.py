@@ -4,17 +4,15 @@ Equilibria often lie on a face of the state space, where some states are exactly
 face is searched by itself. Points are the rows of an array, and all take their steps together.
 """
 
-import contextlib
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import qr
 
-from epilib.checks import TINY, SolverError
+from epilib.checks import TINY
 from epilib.model import Model
 from epilib.model.codegen import stacked
 from epilib.model.structure import conservation_laws
-from epilib.simulation.lsoda import solve
 
 from .faces import faces
 
@@ -23,10 +21,10 @@ _STARTS = 150  # on each face
 _DECADES = [1, 4, 9]
 _BELOW_AND_ABOVE = (-1, 0.7)
 
-_MANY_STATES = 12  # from here on, a rough run of the model adds some starts
-_SEED = 1e-3  # of the largest state: how full an empty class starts that run
-_DURATIONS = np.geomspace(1, 1e7, 8)
-_RUN_RTOL, _RUN_STEPS = 1e-5, 3000
+_MANY_STATES = 12  # on a face; some of its starts are then relaxed first
+_RELAXED_STARTS, _RELAXATIONS = 10, 60
+_LARGE = 40  # states; each of Newton's steps is then costly, so fewer are taken
+_STARTS_IF_LARGE, _STEPS_IF_LARGE = 50, 40
 
 _MAX_STEPS = 80
 _CONVERGED = 1e-11  # a relative step this small is the last
@@ -46,6 +44,9 @@ class RootSearch:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        is_large = len(model.states) >= _LARGE
+        self.starts = _STARTS_IF_LARGE if is_large else _STARTS
+        self.most_steps = _STEPS_IF_LARGE if is_large else _MAX_STEPS
         self.size = len(model.states)
         self.values = np.array(list(model.parameters.values()))
         self.initial = np.array(list(model.initial.values()))
@@ -59,11 +60,12 @@ class RootSearch:
         found = np.empty((0, self.size))
         for face in faces(self.model, self.laws, negative):
             starts = self.random_starts(face)
+            if face.sum() >= _MANY_STATES:
+                starts[:_RELAXED_STARTS] = self.relax(starts[:_RELAXED_STARTS], face)
             signs = self.random.choice([-1, 1], starts.shape) if negative else 1
-            starts_on_path = self.starts_along_a_run(face)
             candidates = [
-                self.newton(np.vstack([starts, *starts_on_path]), face, logarithmic=True),
-                self.newton(np.vstack([signs * starts, *starts_on_path]), face, logarithmic=False),
+                self.newton(starts, face, logarithmic=True),
+                self.newton(signs * starts, face, logarithmic=False),
             ]
             points = self.without_rounding_errors(np.concatenate(candidates))
             points = points[self.at_rest(points)]
@@ -77,30 +79,24 @@ class RootSearch:
         return both[:, : self.size], both[:, self.size :].reshape(-1, self.size, self.size)
 
     def random_starts(self, face: np.ndarray) -> np.ndarray:
-        decades = self.random.choice(_DECADES, (_STARTS, 1))
-        factors = 10 ** (decades * self.random.uniform(*_BELOW_AND_ABOVE, (_STARTS, self.size)))
+        decades = self.random.choice(_DECADES, (self.starts, 1))
+        factors = 10 ** (decades * self.random.uniform(*_BELOW_AND_ABOVE, (self.starts, self.size)))
         sizes = np.where(self.initial == 0, self.scale, np.abs(self.initial))
         return self.with_right_totals(face * factors * sizes, face)
 
-    def starts_along_a_run(self, face: np.ndarray) -> list[np.ndarray]:
-        """Among many states few random starts succeed, but a run nears any stable equilibrium."""
-        if face.sum() < _MANY_STATES:
-            return []
-        sizes = np.where(self.initial == 0, _SEED * self.scale, np.abs(self.initial))
-        path = [self.with_right_totals((face * sizes)[None], face)[0]]
-        with contextlib.suppress(SolverError):  # it cycles or grows, so use what there is
-            for duration in _DURATIONS:
-                run = solve(
-                    self.model,
-                    path[-1],
-                    self.values,
-                    np.array([duration]),
-                    rtol=_RUN_RTOL,
-                    atol=_RUN_RTOL**2 * self.scale,
-                    max_steps=_RUN_STEPS,
-                )
-                path.append(face * run[0])
-        return path
+    def relax(self, starts: np.ndarray, face: np.ndarray) -> np.ndarray:
+        """Move each state about halfway toward the size at which its gains equal its losses.
+
+        Among many states, few of Newton's starts succeed. This is slower, but seldom goes astray.
+        """
+        points = starts.copy()
+        for _ in range(_RELAXATIONS):
+            rates, jacobians = self.rates_and_jacobians(points)
+            turnover = np.abs(np.diagonal(jacobians, axis1=1, axis2=2)) * points
+            change = rates / (turnover + np.maximum(rates, 0) + TINY)
+            points = points * np.exp(np.clip(np.nan_to_num(change), -1, 1) / 2)
+            points = self.with_right_totals(points, face)
+        return points
 
     def with_right_totals(self, starts: np.ndarray, face: np.ndarray) -> np.ndarray:
         """With many groups, hardly any start would lie near all the conserved totals by chance."""
@@ -122,7 +118,7 @@ class RootSearch:
         totals = (self.laws @ self.initial)[independent_laws]
 
         points, finished = starts.copy(), []
-        for _ in range(_MAX_STEPS):
+        for _ in range(self.most_steps):
             rates, jacobians = self.rates_and_jacobians(points)
             x, residuals = points[:, face], rates[:, face]
             units = np.where(x == 0, _UNIT_OF_ZERO, x)

@@ -50,6 +50,12 @@ def test_negative_equilibria_on_request():
     assert found == pytest.approx([-np.sqrt(72), 0, np.sqrt(72)])
 
 
+def test_a_state_may_be_zero_because_its_terms_cancel():
+    odes = {"x": "x * z - 2 * y + 3", "y": "y * (z - x)", "z": "-x^2 / 2 - z"}
+    (point,) = ep.equilibria(ep.Model.from_odes(odes, initial=dict.fromkeys(odes, 1)))
+    assert point.state == pytest.approx({"x": 0, "y": 1.5, "z": 0})
+
+
 def test_a_continuum_is_refused(sir):
     with pytest.raises(ep.ModelError, match="not isolated"):
         ep.equilibria(sir)

@@ -49,7 +49,7 @@ def test_proportionate_mixing_keeps_its_formula():
     assert (r0.expression - expected).expand() == 0
 
 
-@pytest.mark.parametrize(("more", "b"), [(waning, 0.05), (ageing, 2)])
+@pytest.mark.parametrize(("more", "b"), [(waning, 0.05), (ageing, 0.04), (ageing, 2)])
 def test_the_equilibria_are_where_long_runs_end(more, b):
     model = seir(lambda i, j: f"{CONTACTS[i, j]:.3f}", more, {"b": b})
     free, endemic = ep.equilibria(model)

@@ -61,7 +61,7 @@ def test_a_symbol_enters_by_structure_alone(rate, values, initial, formula):
 
 
 def test_the_result_says_whether_n_is_the_population(sir):
-    assert "Taken as the size of its population: N." in ep.reproduction_number(sir, "I").assumptions
+    assert "N is taken to be the size" in repr(ep.reproduction_number(sir, "I"))
     short = ep.reproduction_number(sir.with_values(S=1000), "I")
     assert "N is 1000, but its population adds up to 1001." in short.assumptions
     text = "S -> I : S * I / N\nI -> R : I\nS -> V : v * S"

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import tasks
+from . import large_models, tasks
 
 Task = Callable[[], np.ndarray]
 ROUNDS = 5
@@ -33,6 +33,7 @@ TENFOLD: list[tuple[str, Task, Task]] = [
     ("enkf: steps", tasks.filter_epilib, partial(tasks.filter_epilib, steps=10_000)),
     ("enkf: repeats", tasks.filter_epilib, partial(tasks.filter_epilib, repeats=10)),
     ("optimal_control: steps", tasks.control_epilib, partial(tasks.control_epilib, 6000)),
+    ("schedule: rows", partial(large_models.daily_schedule, 365), large_models.daily_schedule),
 ]
 
 
@@ -55,6 +56,7 @@ def peak_memory(task: Task) -> int:
 
 
 def main() -> None:
+    timed = large_models.table()  # first, while nothing is cached
     lines = ["| Task | Against | Ratio | Target | Answers differ by |", "|---|---|---|---|---|"]
     for name, ours, peer, theirs, target, allowed in RACES:
         mine, other = ours(), theirs()
@@ -75,6 +77,8 @@ def main() -> None:
     )
     aim = f"under 20: {'met' if ratio < 20 else '**missed**'}"
     lines.append(f"| `enkf`, ten times both | itself | {ratio:.1f}× the memory | {aim} | |")
+
+    lines += ["", *timed]
 
     packages = ["numpy", "scipy", "libroadrunner", "filterpy", "dapper", "casadi"]
     machine = f"{platform.system()} {platform.machine()} with {os.cpu_count()} cores"

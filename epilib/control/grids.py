@@ -9,9 +9,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from epilib.checks import TINY, whole
+from epilib.model.expressions import TIME
+from epilib.simulation.switches import switch_times
 
+from .pontryagin import OptimalitySystem
 from .sweep import Sweep, Sweeper
 
 # Numbers of steps.
@@ -22,6 +26,8 @@ _FINEST = 30_000
 _ROUGH_DIVISORS = (256, 64, 16, 4)  # of the user's number, for the grids that come before it
 
 _SAME_TIME = 1e-12  # of the horizon: a switch this near a node needs no node of its own
+_JUST_BEFORE = 1e-9  # of the horizon: the time that a control is given to jump in
+_SMOOTH_FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh)
 
 
 class Grid(NamedTuple):
@@ -30,6 +36,22 @@ class Grid(NamedTuple):
     steps: int
     t: np.ndarray
     final: bool
+
+
+def switch_nodes(system: OptimalitySystem, horizon: float) -> np.ndarray:
+    """The times that need a node, because a rate or the running cost steps there."""
+    model = system.model
+    if system.running_cost.has(TIME):
+        tally = "cost_" + max(model.names, key=len)  # longer than any name in use
+        model = model.extend(odes={tally: system.running_cost}, initial={tally: 0})
+    switches = switch_times(model, list(model.parameters.values()), 0, horizon)
+
+    # If dH/du steps, so does the best control. It is linear between nodes, so it needs two.
+    functions = set().union(*(slope.atoms(sp.Function) for slope in system.gradients.values()))
+    if any(f.has(TIME) and not isinstance(f, _SMOOTH_FUNCTIONS) for f in functions):
+        before = switches - _JUST_BEFORE * horizon
+        return np.union1d(switches, before[before > 0])
+    return switches
 
 
 def grids(horizon: float, steps: int | None, switches: np.ndarray, warm_up: bool) -> Iterator[Grid]:
@@ -53,8 +75,8 @@ def grids(horizon: float, steps: int | None, switches: np.ndarray, warm_up: bool
 
 def _nodes(horizon: float, steps: int, switches: np.ndarray) -> np.ndarray:
     t = np.arange(steps + 1) * horizon / steps
-    between = [switch for switch in switches if np.abs(t - switch).min() > _SAME_TIME * horizon]
-    return np.union1d(t, between)
+    nearest = t[np.rint(switches / horizon * steps).astype(int)]
+    return np.union1d(t, switches[np.abs(switches - nearest) > _SAME_TIME * horizon])
 
 
 def controls_on(t: np.ndarray, sweep: Sweep) -> np.ndarray:

@@ -13,7 +13,7 @@ the time to solve with it grows only in proportion to the number of nodes.
 import numpy as np
 from scipy.linalg import solve_banded
 
-from .sweep import Sweep, Sweeper, forward_steps, rk4_step
+from .sweep import Sweep, Sweeper, forward_steps, law_times, rk4_step
 
 # The complex-step derivative: f'(z) = Im f(z + i h) / h. Nothing is subtracted, so h can be
 # tiny and there is no rounding error.
@@ -35,10 +35,13 @@ class Linearisation:
         self.units[self.units == 0] = 1
         self.band = self._as_band(self._derivatives(sweeper, sweep.t, z))
 
-    def solve(self, damping: np.ndarray, pinned: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        """The change in the controls: `moves` where `pinned`, and elsewhere what zeroes dH/du."""
+    def solve(self, curvature: np.ndarray, pinned: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """The change in the controls: `moves` where `pinned`, and elsewhere what zeroes dH/du.
+
+        `curvature` is used for d2H/du2. It raises LinAlgError if there is no such change.
+        """
         band, diagonal = self.band.copy(), self.bandwidth
-        band[diagonal, :, self.controls] += damping.T
+        band[diagonal, :, self.controls] = curvature.T
         # Where a control is pinned, its equation becomes "the change equals the move".
         for equation, nodes in enumerate(pinned, start=self.controls.start):
             for variable in range(self.size):
@@ -49,7 +52,10 @@ class Linearisation:
         right = np.zeros((self.nodes, self.size))
         right[:, self.controls] = (np.where(pinned, moves, -self.gradient) / units).T
         widths = (self.bandwidth, self.bandwidth)
-        change = solve_banded(widths, band.reshape(len(band), -1), right.ravel())
+        if not (np.isfinite(band).all() and np.isfinite(right).all()):
+            raise np.linalg.LinAlgError("The linearisation has overflowed.")
+        matrix = band.reshape(len(band), -1)
+        change = solve_banded(widths, matrix, right.ravel(), check_finite=False)
         return change.reshape(self.nodes, self.size).T[self.controls] * units
 
     def _derivatives(self, sweeper: Sweeper, t: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -69,7 +75,8 @@ class Linearisation:
             _equations(sweeper, t, z[:, None] + 1j * _COMPLEX_STEP * batch).imag
             for batch in np.array_split(experiments, batches, axis=1)
         ]
-        derivatives = np.nan_to_num(np.hstack(responses)).reshape(nudges.shape) * _INVERSE_STEP
+        finite = np.nan_to_num(np.hstack(responses), posinf=0, neginf=0)
+        derivatives = finite.reshape(nudges.shape) * _INVERSE_STEP
         return derivatives / self.units[:, None, None, None]
 
     def _as_band(self, derivatives: np.ndarray) -> np.ndarray:
@@ -102,9 +109,8 @@ def _equations(sweeper: Sweeper, t: np.ndarray, z: np.ndarray) -> np.ndarray:
     """How far each equation is from holding, at each node. The result is shaped like z."""
     n = len(sweeper.system.states)
     x, p, u = np.split(z, [n, 2 * n])
-    x_stepped = rk4_step(
-        n + 1
-    )(  # the last variable is the running cost, which is not needed
+    # The last variable is the running cost, which is not needed.
+    x_stepped = rk4_step(n + 1)(
         sweeper.state_rates_of_arrays, [*x[..., :-1], 0], *forward_steps(t, u)
     )
     p_stepped = rk4_step(n)(
@@ -117,6 +123,6 @@ def _equations(sweeper: Sweeper, t: np.ndarray, z: np.ndarray) -> np.ndarray:
         gaps[i, ..., 1:] -= x_stepped[i]
         gaps[n + i, ..., :-1] -= p_stepped[i]
         gaps[n + i, ..., -1] -= p_last[i]
-    for j, gradient in enumerate(sweeper.gradient(t, z, ())):
+    for j, gradient in enumerate(sweeper.gradient(law_times(t), z, ())):
         gaps[2 * n + j] = gradient
     return gaps

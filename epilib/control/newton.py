@@ -31,7 +31,7 @@ def newton_iteration(sweeper: Sweeper, sweep: Sweep, downhill: bool) -> Iterator
 
     Adjoints typed by the user may not point `downhill`. Only the residual then judges a step.
     """
-    ranges = _ranges(sweeper)
+    ranges = sweeper.ranges
     # Start with enough damping that the first step crosses no more than a control's range.
     free_gradient = np.abs(sweep.gradient) * (sweeper.law(sweep) != sweep.u)
     damping = np.tile(free_gradient.max(axis=1, keepdims=True) / ranges, len(sweep.t))
@@ -48,10 +48,8 @@ def newton_iteration(sweeper: Sweeper, sweep: Sweep, downhill: bool) -> Iterator
                 before, after = distance_from_law(sweep), distance_from_law(trial)
                 if _succeeds(sweep, trial, before, after, downhill):
                     break
-            typical_curvature = np.abs(sweep.curvature).mean(axis=1, keepdims=True)
-            damping = (
-                _DAMPING_RISE * damping + _SHARE_OF_CURVATURE * typical_curvature + _LEAST_DAMPING
-            )
+            floor = _SHARE_OF_CURVATURE * _typical_curvature(sweeper, sweep) + _LEAST_DAMPING
+            damping = _DAMPING_RISE * damping + floor
         else:
             return
         sweep = trial
@@ -59,10 +57,12 @@ def newton_iteration(sweeper: Sweeper, sweep: Sweep, downhill: bool) -> Iterator
             damping = damping / _DAMPING_FALL
 
 
-def _ranges(sweeper: Sweeper) -> np.ndarray:
-    """The width of each control's bounds, or 1 where that is no guide to its size."""
-    widths = sweeper.high - sweeper.low
-    return np.where(np.isfinite(widths) & (widths > 0), widths, 1.0)
+def _typical_curvature(sweeper: Sweeper, sweep: Sweep) -> np.ndarray:
+    """A scale for each control's damping, as a column."""
+    typical = np.nan_to_num(np.abs(sweep.curvature).mean(axis=1, keepdims=True), posinf=0)
+    for j in sweeper.not_quadratic:  # whose curvature may be unbounded
+        typical[j] = sweeper.largest_marginal_cost(sweep)[j] / sweeper.sizes(sweep, sweep.u)[j]
+    return typical
 
 
 def _succeeds(sweep: Sweep, trial: Sweep, before: float, after: float, downhill: bool) -> bool:
@@ -80,9 +80,10 @@ def _bounded_step(
     low, high = sweeper.low, sweeper.high
     controls = sweeper.law(sweep, damping)
     pinned = (controls == low) | (controls == high)
+    curvature = sweeper.mean_curvature(sweep, controls) + damping
     for _ in range(_MAX_PINNING_ROUNDS):
         try:
-            stepped = sweep.u + linearisation.solve(damping, pinned, controls - sweep.u)
+            stepped = sweep.u + linearisation.solve(curvature, pinned, controls - sweep.u)
         except np.linalg.LinAlgError:
             break
         stepped = np.where(pinned, controls, stepped)

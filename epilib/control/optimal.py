@@ -1,19 +1,19 @@
 """Optimal control: sweep until the controls obey their law, on finer and finer grids."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import sympy as sp
-from tqdm import tqdm
 
-from epilib.checks import Bounds, ModelError, SolverError, finite, require_known, whole
+from epilib.checks import Bounds, SolverError, finite, require_known, whole
 from epilib.display import progress
 from epilib.model import Model, parse
-from epilib.simulation.switches import switch_times
 
-from .grids import Grid, controls_on, grid_error, grids
+from . import advice
+from .convexity import require_convex, require_least_hamiltonian
+from .grids import Grid, controls_on, grid_error, grids, switch_nodes
+from .jumps import Thresholds
 from .newton import newton_iteration
 from .plan import Plan
 from .pontryagin import OptimalitySystem, optimality_system
@@ -22,6 +22,8 @@ from .sweep import Sweep, Sweeper, plain_iteration
 # A coarse grid only prepares a guess for the next, so it stops early.
 _COARSE_TOLERANCE = 1e-3
 _COARSE_SWEEPS = 100
+_SWEEPS_BETWEEN_CHECKS = 10  # that the grid still suits the controls; a check costs one sweep
+_MOST_STALLS = 3  # final grids on which Newton's method may stall before we give up
 
 # How far halving the steps may move the states or the cost.
 _USABLE_GRID_ERROR = 0.05  # for a grid to be worth sweeping on
@@ -52,7 +54,8 @@ def optimal_control(
     Parameters
     ----------
     model, controls, running_cost, terminal_cost, weights
-        As for `optimality_system`. The cost must be convex, not linear, in each control.
+        As for `optimality_system`. The cost is minimised, so negate a payoff. It must be convex,
+        not linear, in each control. For a limit on a state, add a penalty: ``max(I - 50, 0)^2``.
     horizon : float
         The final time.
     steps : int, optional
@@ -78,29 +81,27 @@ def optimal_control(
     system = optimality_system(model, controls, running_cost, terminal_cost, weights=weights)
     if finite(horizon, "horizon") <= 0 or finite(tolerance, "tolerance") <= 0:
         raise ValueError("The horizon and the tolerance must be positive.")
-    solver = _Solver(system, adjoints or {}, method, steps, tolerance, max_sweeps, sweeps)
-    switches = switch_times(model, list(model.parameters.values()), 0, horizon)
 
     previous = None
     with np.errstate(all="ignore"), progress(None, "sweeps") as bar:
-        for grid in grids(horizon, steps, switches, solver.warms_up):
+        solver = _Solver(
+            system, adjoints or {}, method, steps, tolerance, max_sweeps, sweeps, bar.update
+        )
+        for grid in grids(horizon, steps, switch_nodes(system, horizon), solver.warms_up):
             # 1. Guess the controls: from the last grid's answer, or else from the model.
             sweep = solver.first_sweep(grid, previous)
-            if sweep is None:
-                objection = f"{grid.steps} steps are too few, or the states blow up."
-                previous = None
-                continue
 
             # 2. Sweep forward and backward, and improve the controls, until they obey their law.
-            sweep = solver.iterate(grid, sweep, bar)
+            if sweep is not None:
+                sweep = solver.iterate(grid, sweep)
 
             # 3. Stop if the grid is fine enough.
             if grid.final:
                 objection = solver.objection_to(grid, sweep, previous)
-                if not objection:
+                if sweep is not None and not objection:
                     return solver.plan(sweep)
             previous = sweep
-    raise SolverError(f"{objection} Give more steps, a shorter horizon or a better guess.")
+    raise SolverError(objection)
 
 
 class _Solver:
@@ -115,6 +116,7 @@ class _Solver:
         tolerance: float,
         max_sweeps: int,
         sweeps: int | None,
+        on_sweep: Callable[[], object],
     ) -> None:
         require_known([method], ["accelerated", "plain"], "method")
         require_known(adjoints, system.model.states, "state")
@@ -129,24 +131,30 @@ class _Solver:
             self.most_sweeps = whole(sweeps, "sweeps", 0)
         names = system.model.names | {symbol.name: symbol for symbol in system.symbols.values()}
         self.typed_adjoints = {state: parse(rate, names) for state, rate in adjoints.items()}
-        self.sweeper = Sweeper(system, system.adjoints | self.typed_adjoints)
+        self.sweeper = Sweeper(system, system.adjoints | self.typed_adjoints, on_sweep)
+        self.thresholds = Thresholds(system)
+        self.stalls = 0
         self.history: list[tuple[int, float, float]] = []  # each sweep's steps, cost and residual
 
     def first_sweep(self, grid: Grid, previous: Sweep | None) -> Sweep | None:
         """The sweep from a first guess, or None if the grid is far too coarse for it."""
-        if previous is None:
-            values = [[self.system.model.parameters[name]] for name in self.system.bounds]
-            guess = np.tile(np.clip(values, self.sweeper.low, self.sweeper.high), len(grid.t))
-        else:
-            guess = controls_on(grid.t, previous)
-        sweep = self.sweeper.sweep(grid.t, guess)
-        if sweep is None or grid_error(self.sweeper, sweep) >= _USABLE_GRID_ERROR:
-            return None
-        self._require_curvature(sweep)
-        return sweep
+        guesses = [np.tile(self.sweeper.guess, len(grid.t))]
+        if previous is not None:
+            guesses.insert(0, controls_on(grid.t, previous))
+        for guess in guesses:
+            sweep = self.sweeper.sweep(grid.t, guess)
+            if sweep is not None and self._is_usable(sweep):
+                if not self.history:
+                    require_convex(self.sweeper, sweep)
+                return sweep
+        return None
 
-    def iterate(self, grid: Grid, first: Sweep, bar: tqdm) -> Sweep:
-        """The last of the sweeps on this grid."""
+    def iterate(self, grid: Grid, first: Sweep) -> Sweep | None:
+        """The last of the sweeps on this grid, or None if the grid is too coarse for them.
+
+        Strong controls can make RK4's steps unstable. The cost then seems to fall without limit,
+        and the iteration chases that error.
+        """
         tolerance, most_sweeps = self.tolerance, self.most_sweeps
         if not grid.final:
             tolerance = max(tolerance, _COARSE_TOLERANCE)
@@ -154,36 +162,54 @@ class _Solver:
         for number, sweep in enumerate(self._sweeps_from(first)):
             residual = self.sweeper.residual(sweep)
             self.history.append((grid.steps, sweep.cost, residual))
-            bar.update()
             if number >= most_sweeps or (self.must_converge and residual <= tolerance):
                 break
+            check_is_due = self.warms_up and (number + 1) % _SWEEPS_BETWEEN_CHECKS == 0
+            if check_is_due and not self._is_usable(sweep):
+                return None
+        if residual > tolerance and self.warms_up:
+            if not self._is_usable(sweep):
+                return None
+            if number < self.most_sweeps:
+                advice.require_finite_law(self.sweeper, sweep)
+        self.thresholds.require_uncrossed(sweep.t, sweep.x, sweep.u)
         return sweep
+
+    def _is_usable(self, sweep: Sweep) -> bool:
+        return grid_error(self.sweeper, sweep) < _USABLE_GRID_ERROR
 
     def _sweeps_from(self, first: Sweep) -> Iterator[Sweep]:
         if self.method == "plain":
             return plain_iteration(self.sweeper, first)
         return newton_iteration(self.sweeper, first, downhill=not self.typed_adjoints)
 
-    def objection_to(self, grid: Grid, sweep: Sweep, previous: Sweep | None) -> str:
-        """Why a finer grid is needed, or "". It raises if more sweeps are needed instead."""
+    def objection_to(self, grid: Grid, sweep: Sweep | None, previous: Sweep | None) -> str:
+        """Why a finer grid is needed, or "". It raises if a finer grid would not help."""
+        if sweep is None:
+            return advice.after_overflow(self.sweeper, self.thresholds, grid, self.steps_are_given)
         error = grid_error(self.sweeper, sweep)
         if error > (_GIVEN_GRID_ERROR if self.steps_are_given else _OWN_GRID_ERROR):
-            return f"{grid.steps} steps are too few: halving them moves the answer by {error:.2%}."
+            return advice.after_grid_error(grid, error, self.steps_are_given)
         residual = self.sweeper.residual(sweep)
         if self.must_converge and residual > self.tolerance:
             count = sum(steps == grid.steps for steps, _, _ in self.history) - 1
-            raise SolverError(
-                f"The sweep has not converged: after {count} sweeps the residual is "
-                f"{residual:.2g}. Try the accelerated method, more sweeps or larger weights."
+            stalled = count < self.most_sweeps
+            self.stalls += stalled
+            objection = advice.after_no_convergence(
+                self.sweeper, sweep, count, self.method, stalled, self.steps_are_given
             )
+            if not stalled or self.stalls >= _MOST_STALLS:
+                raise SolverError(objection)
+            return objection
         if self.steps_are_given or not self.warms_up:
             return ""
         if previous is None or abs(previous.cost - sweep.cost) > _SETTLED_COST * sweep.cost_scale:
-            return f"The cost is still changing at {grid.steps} steps."
+            return advice.after_unsettled_cost(grid)
         return ""
 
     def plan(self, sweep: Sweep) -> Plan:
-        self._require_curvature(sweep)
+        if self.must_converge and not self.typed_adjoints:
+            require_least_hamiltonian(self.sweeper, sweep)
         index, states = pd.Index(sweep.t, name="time"), list(self.system.states)
         history = pd.DataFrame(self.history, columns=["steps", "cost", "residual"])
         residual = self.sweeper.residual(sweep)
@@ -197,16 +223,3 @@ class _Solver:
             history=history.rename_axis("sweep"),
             system=self.system,
         )
-
-    def _require_curvature(self, sweep: Sweep) -> None:
-        """Raise unless H curves upward in each control, so that its law has a minimum to find."""
-        controls = zip(self.system.bounds.items(), sweep.curvature, strict=True)
-        for (name, (low, high)), curvature in controls:
-            if low == high or curvature.max() > 0:
-                continue
-            # A cost like u^4 is flat only at u = 0, and has a third derivative to show it.
-            if curvature.min() < 0 or self.system.gradients[name].diff(sp.Symbol(name), 2) == 0:
-                raise ModelError(
-                    f"The cost is linear or concave in {name}, so the best control is bang-bang or "
-                    f"singular, which a sweep cannot find. Add a term such as 0.001 * {name}^2."
-                )

@@ -4,7 +4,6 @@ With a running cost L, rates f and adjoints p, the Hamiltonian is H = L + p . f.
 p' = -dH/dx, p ends at the slope of the terminal cost, and u makes H least at every moment.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,9 +14,12 @@ import sympy as sp
 from epilib.checks import Bounds, ModelError, checked_bounds, require_known
 from epilib.display import aligned, latex
 from epilib.model import Model
-from epilib.model.budget import within_budget
 from epilib.model.expressions import parse
 from epilib.model.flows import states_in
+
+from .domain import constants, natural_bounds
+from .jumps import refuse_bounds_on_states, refuse_jumps
+from .laws import Law, control_law
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +32,7 @@ class OptimalitySystem:
     states, adjoints, transversality : dict
         By state: its rate of change, its adjoint's rate of change, and its adjoint's last value.
     gradients, stationary, laws : dict
-        By control: dH/du, the u at which that is zero, and that u clipped to its bounds.
+        By control: dH/du, the u at which that is zero, and the best u within its bounds.
         The last two are None where there is no single formula.
     """
 
@@ -62,11 +64,15 @@ class OptimalitySystem:
 
     @cached_property
     def stationary(self) -> dict[str, sp.Expr | None]:
-        return {u: _only_root(gradient, sp.Symbol(u)) for u, gradient in self.gradients.items()}
+        return {name: self._law(name).stationary for name in self.bounds}
 
     @cached_property
     def laws(self) -> dict[str, sp.Expr | None]:
-        return {name: _clipped(law, *self.bounds[name]) for name, law in self.stationary.items()}
+        return {name: self._law(name).bounded for name in self.bounds}
+
+    def _law(self, name: str) -> Law:
+        low, high = natural_bounds(self, name)
+        return control_law(self.gradients[name], sp.Symbol(name), low, high, constants(self))
 
     def _derivative(self, name: str) -> sp.Expr:
         """dH/d(name), flow by flow: each term is a rate's slope times a difference in price."""
@@ -95,7 +101,9 @@ class OptimalitySystem:
 
     def __repr__(self) -> str:
         lines = [f"d{self.symbols[x]}/dt = {rate}" for x, rate in self.adjoints.items()]
-        return "\n".join(lines + [f"{u} = {law}" for u, law in self.laws.items()])
+        for u, law in self.laws.items():
+            lines.append(f"0 = {self.gradients[u]}" if law is None else f"{u} = {law}")
+        return "\n".join(lines)
 
 
 def _tidied(slope: sp.Expr) -> sp.Expr:
@@ -108,27 +116,6 @@ def _tidied(slope: sp.Expr) -> sp.Expr:
         return min(part, sp.factor_terms(sp.together(part)), key=sp.count_ops)
 
     return slope.replace(is_sum_of_quotients, shortest)
-
-
-def _only_root(gradient: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
-    """The u at which the gradient is zero, if there is exactly one formula for it."""
-    curvature = gradient.diff(u)
-    if curvature == 0:
-        return None
-    if not curvature.has(u):  # the usual case: a quadratic cost, so a linear equation
-        return sp.factor_terms(-gradient.xreplace({u: 0}) / curvature)
-    roots = within_budget(lambda: sp.solve(gradient, u, check=False, simplify=False)) or []
-    return roots[0] if len(roots) == 1 else None
-
-
-def _clipped(law: sp.Expr | None, low: float, high: float) -> sp.Expr | None:
-    if law is None:
-        return None
-    if math.isfinite(low):
-        law = sp.Max(parse(low), law)
-    if math.isfinite(high):
-        law = sp.Min(parse(high), law)
-    return law
 
 
 def optimality_system(
@@ -148,6 +135,7 @@ def optimality_system(
         The parameters to set free, each with its (low, high) bounds. None is no bound.
     running_cost, terminal_cost : formula
         The cost to minimise is the integral of the first plus the second at the end.
+        Negate a payoff. A cost may step in time, but may not jump with a state or a control.
     weights : mapping
         The values of any names that only the costs use.
 
@@ -159,6 +147,7 @@ def optimality_system(
     """
     if not isinstance(controls, Mapping) or not controls:
         raise ValueError("Give the controls with their bounds, as controls={'u': (0, 1)}.")
+    refuse_bounds_on_states(model, controls)
     require_known(controls, model.parameters, "control (it must be a parameter):")
     model = model.extend(parameters=weights)
     prefix = "p_"
@@ -167,10 +156,12 @@ def optimality_system(
     terminal = parse(terminal_cost, model.names)
     if terminal.has(*map(sp.Symbol, controls)):
         raise ModelError("The terminal cost may depend on the states, but not on a control.")
-    return OptimalitySystem(
+    system = OptimalitySystem(
         model=model,
         bounds={name: checked_bounds(bounds, name) for name, bounds in controls.items()},
         running_cost=parse(running_cost, model.names),
         terminal_cost=terminal,
         symbols={state: sp.Symbol(prefix + state) for state in model.states},
     )
+    refuse_jumps(system)
+    return system

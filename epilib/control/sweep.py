@@ -4,7 +4,7 @@ Arrays have a row for each state or control, and time as their last axis.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,17 @@ from epilib.checks import TINY, SolverError
 from epilib.model.codegen import Function, compile_function, define, floored, stacked
 from epilib.simulation.switches import INSIDE_STEP
 
+from .bisection import minimise
+from .domain import constants, domain, range_of, with_numbers
 from .pontryagin import OptimalitySystem
+
+# A law is read this share of the horizon after its node, so that a step in time counts from then.
+_JUST_AFTER = 1e-11
+_NEGLIGIBLE_CONTROL = 1e-12  # of its range; or else a control that tends to 0 would never arrive
+# Where the cost is flat, as u^4 is at 0, rounding in dH/du moves the law far. So a dH/du of under
+# this share of the largest marginal cost counts as zero.
+_NEGLIGIBLE_GRADIENT = 1e-10
+_SHORTEST_CHORD = 1e-9  # of a control's size; the slope of a shorter one is lost in rounding
 
 
 class Sweep(NamedTuple):
@@ -25,7 +35,7 @@ class Sweep(NamedTuple):
     p: np.ndarray
     u: np.ndarray
     gradient: np.ndarray  # dH/du
-    curvature: np.ndarray  # d2H/du2
+    curvature: np.ndarray  # d2H/du2, which may be infinite or NaN unless H is quadratic in u
     cost: float
     cost_scale: float  # the cost with every part counted as positive
 
@@ -46,26 +56,30 @@ def plain_iteration(sweeper: "Sweeper", first: Sweep) -> Iterator[Sweep]:
     while sweep is not None:
         yield sweep
         sweep = sweeper.sweep(sweep.t, (sweep.u + sweeper.law(sweep)) / 2)
-    raise SolverError("The plain sweep has not converged: it overflowed. Try the accelerated one.")
+    raise SolverError("The plain sweep has not converged: it overflowed. Leave `method` out.")
 
 
 class Sweeper:
-    """An optimality system compiled for numbers, with the `adjoints` rates to use."""
+    """An optimality system compiled for numbers, with the `adjoints` rates to use.
 
-    def __init__(self, system: OptimalitySystem, adjoints: Mapping[str, sp.Expr]) -> None:
-        self.system = system
-        model = system.model
+    It calls `on_sweep` at every sweep, for a progress bar.
+    """
+
+    def __init__(
+        self,
+        system: OptimalitySystem,
+        adjoints: Mapping[str, sp.Expr],
+        on_sweep: Callable[[], object] = lambda: None,
+    ) -> None:
+        self.system, self.on_sweep = system, on_sweep
+        self.names = list(system.bounds)
+        model, numbers = system.model, constants(system)
         x = list(model.states)
         p = [symbol.name for symbol in system.symbols.values()]
-        u = list(system.bounds)
-        numbers = {
-            sp.Symbol(name): sp.Float(value)
-            for name, value in model.parameters.items()
-            if name not in u
-        }
+        u = self.names
 
         def prepared(formulas: Iterable[sp.Expr]) -> list[sp.Expr]:
-            return [floored(formula.xreplace(numbers), model.compartments) for formula in formulas]
+            return [floored(with_numbers(f, numbers), model.compartments) for f in formulas]
 
         # The running cost is integrated as one more state. A pass works on floats, step by step;
         # the versions for arrays serve all the steps at once.
@@ -78,20 +92,34 @@ class Sweeper:
 
         self.terminal_cost = compile_function(prepared([system.terminal_cost]), x, [])
         self.last_adjoints = compile_function(prepared(system.transversality.values()), x, [])
-        curvatures = [system.gradients[name].diff(sp.Symbol(name)) for name in u]
-        self.gradient = compile_function(prepared(system.gradients.values()), x + p + u, [])
-        self.curvature = compile_function(prepared(curvatures), x + p + u, [])
+        gradients = prepared(system.gradients.values())
+        controls = [sp.Symbol(name) for name in u]
+        curvatures = [g.diff(control) for g, control in zip(gradients, controls, strict=True)]
+        self.gradient = compile_function(gradients, x + p + u, [])
+        self.curvature = compile_function(curvatures, x + p + u, [])
+        self.is_quadratic = [not c.has(v) for c, v in zip(curvatures, controls, strict=True)]
+        self._hamiltonian = lambda: compile_function(prepared([system.hamiltonian]), x + p + u, [])
 
-        bounds = np.array(list(system.bounds.values()))
-        self.low, self.high = bounds[:, :1], bounds[:, 1:]
+        domains = [domain(system, name) for name in u]
+        self.low, self.high, self.guess = np.hsplit(np.array(domains), 3)
+        self.ranges = np.array([[range_of(low, high)] for low, high, _ in domains])
+        self.free = [j for j, (low, high, _) in enumerate(domains) if low < high]
+        self.not_quadratic = [j for j in self.free if not self.is_quadratic[j]]
+
+    @cached_property
+    def hamiltonian(self) -> Function:
+        """Compiled only when it is needed, which for a quadratic cost is never."""
+        return self._hamiltonian()
 
     def sweep(self, t: np.ndarray, u: np.ndarray) -> Sweep | None:
         """States forward, then adjoints backward. None if either overflows."""
+        self.on_sweep()
         x, cost, cost_scale = self.forward(t, u)
         p = self.backward(t, x, u)
-        gradient = stacked(self.gradient(t, [*x, *p, *u], ()), t.shape)
-        curvature = stacked(self.curvature(t, [*x, *p, *u], ()), t.shape)
-        if not np.isfinite([cost, x.sum(), p.sum(), gradient.sum(), curvature.sum()]).all():
+        gradient = stacked(self.gradient(law_times(t), [*x, *p, *u], ()), t.shape)
+        curvature = stacked(self.curvature(law_times(t), [*x, *p, *u], ()), t.shape)
+        gradient[(self.low == self.high)[:, 0]] = 0  # a fixed control may sit where it has no slope
+        if not np.isfinite([cost, x.sum(), p.sum(), gradient.sum()]).all():
             return None
         return Sweep(t, x, p, u, gradient, curvature, cost, cost_scale)
 
@@ -126,16 +154,71 @@ class Sweeper:
         )
 
     def law(self, sweep: Sweep, damping: Any = 0.0) -> np.ndarray:
-        """The controls that minimise H at each node: exactly so, where H is quadratic in them."""
-        curvature = np.maximum(sweep.curvature, 0) + damping + TINY
-        return np.clip(sweep.u - sweep.gradient / curvature, self.low, self.high)
+        """At each node, the value of each control that minimises H + damping * change^2 / 2."""
+        curvature = np.fmax(sweep.curvature, 0) + damping + TINY
+        law = np.clip(sweep.u - sweep.gradient / curvature, self.low, self.high)
+        for j in self.not_quadratic:
+            law[j] = self._law_by_bisection(sweep, j, np.broadcast_to(damping, law.shape)[j])
+        return law
+
+    def _law_by_bisection(self, sweep: Sweep, j: int, damping: np.ndarray) -> np.ndarray:
+        t, variables = law_times(sweep.t), [*sweep.x, *sweep.p, *sweep.u]
+
+        def slope(values: np.ndarray) -> np.ndarray:
+            variables[2 * len(sweep.x) + j] = values
+            return self.gradient(t, variables, ())[j] + damping * (values - sweep.u[j])
+
+        return minimise(slope, sweep.u[j], self.low[j, 0], self.high[j, 0])
+
+    def along_control(
+        self, function: Function, sweep: Sweep, j: int, values: Any
+    ) -> tuple[Any, ...]:
+        """A function of (x, p, u) at the sweep's nodes, with other `values` for control j."""
+        controls = [*sweep.u[:j], values, *sweep.u[j + 1 :]]
+        return function(law_times(sweep.t), [*sweep.x, *sweep.p, *controls], ())
+
+    def mean_curvature(self, sweep: Sweep, law: np.ndarray) -> np.ndarray:
+        """d2H/du2 averaged from the controls to their `law`: the slope of a chord of dH/du.
+
+        The curvature at one end says little about the way to the other. At u = 0 that of u^1.5 is
+        infinite, which would hold u there, and that of u^4 is zero, which would fling it away.
+        """
+        curvature = np.nan_to_num(sweep.curvature, posinf=0, neginf=0)
+        sizes = self.sizes(sweep, law)
+        for j in self.not_quadratic:
+            u, shortest = sweep.u[j], _SHORTEST_CHORD * sizes[j]
+            nearby = u - np.copysign(shortest, sweep.gradient[j])
+            end = np.where(np.abs(law[j] - u) > shortest, law[j], nearby)
+            end = np.clip(end, self.low[j], self.high[j])
+            rise = self.along_control(self.gradient, sweep, j, end)[j] - sweep.gradient[j]
+            curvature[j] = np.nan_to_num(rise / (end - u), posinf=0, neginf=0)
+        return curvature
+
+    def largest_marginal_cost(self, sweep: Sweep) -> np.ndarray:
+        """The peak of |dL/du| for each control, as a column. It is dH/du without the adjoints."""
+        variables = [*sweep.x, *np.zeros_like(sweep.p), *sweep.u]
+        slopes = stacked(self.gradient(law_times(sweep.t), variables, ()), sweep.t.shape)
+        return np.abs(slopes).max(axis=1, keepdims=True)
+
+    def sizes(self, sweep: Sweep, law: np.ndarray) -> np.ndarray:
+        """The peak of each control or of its law, as a column."""
+        peaks = np.maximum(np.abs(sweep.u), np.abs(law)).max(axis=1, keepdims=True)
+        return np.maximum(peaks, _NEGLIGIBLE_CONTROL * self.ranges)
 
     def residual(self, sweep: Sweep) -> float:
         """How far the controls are from their law, relative to their size."""
         law = self.law(sweep)
-        gaps = np.abs(law - sweep.u).max(axis=1)
-        sizes = np.maximum(np.abs(sweep.u), np.abs(law)).max(axis=1) + TINY
-        return float(np.nan_to_num(gaps / sizes, nan=1).max())
+        for j in self.not_quadratic:
+            rounding = _NEGLIGIBLE_GRADIENT * self.largest_marginal_cost(sweep)[j]
+            law[j] = np.where(np.abs(sweep.gradient[j]) < rounding, sweep.u[j], law[j])
+        return float(np.nan_to_num(np.abs(law - sweep.u) / self.sizes(sweep, law), nan=1).max())
+
+
+def law_times(t: np.ndarray) -> np.ndarray:
+    """When to read dH/du for each node: just after it, or for the last node just before."""
+    times = t + _JUST_AFTER * t[-1]
+    times[-1] = t[-1] - _JUST_AFTER * t[-1]
+    return times
 
 
 def forward_steps(t: np.ndarray, u: np.ndarray) -> Steps:

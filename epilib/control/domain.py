@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
 from epilib.checks import ModelError
 from epilib.model.codegen import compile_function, stacked
@@ -89,6 +90,23 @@ def domain(system: "OptimalitySystem", name: str) -> Domain:
     return Domain(low, high, min(max(guess, low), high))
 
 
+def kinks(system: "OptimalitySystem", name: str) -> list[float]:
+    """The values of the control at which dH/du may jump, as that of abs(u) does at 0."""
+    u, numbers, gradient = sp.Symbol(name), constants(system), system.gradients[name]
+    differences = {step.args[0] for step in gradient.atoms(sp.Heaviside)}
+    differences |= {test.lhs - test.rhs for test in gradient.atoms(Relational)}
+    zeros = [_zero(with_numbers(difference, numbers), u) for difference in differences]
+    return sorted({zero for zero in zeros if zero is not None})
+
+
+def _zero(formula: sp.Expr, u: sp.Symbol) -> float | None:
+    """Where the formula is zero, if it has the form a u + b with numbers for a and b."""
+    slope = formula.diff(u)
+    if formula.free_symbols != {u} or not slope.is_number or slope == 0:
+        return None
+    return float(-formula.subs(u, 0) / slope)
+
+
 def _edges(system: "OptimalitySystem", name: str) -> Iterator[tuple[float, bool, sp.Expr]]:
     """For each root or logarithm of a u + b: its edge, whether that is a lower one, and itself."""
     u, numbers = sp.Symbol(name), constants(system)
@@ -100,9 +118,8 @@ def _edges(system: "OptimalitySystem", name: str) -> Iterator[tuple[float, bool,
             if exponent.is_number and float(exponent).is_integer():
                 continue
         argument = with_numbers(part.args[0], numbers)
-        slope = argument.diff(u)
-        if argument.free_symbols == {u} and slope.is_number and slope != 0:
-            yield float(-argument.subs(u, 0) / slope), bool(slope > 0), part
+        if (edge := _zero(argument, u)) is not None:
+            yield edge, bool(argument.diff(u) > 0), part
 
 
 def _require_values_within(system: "OptimalitySystem", name: str, low: float, high: float) -> None:

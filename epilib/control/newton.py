@@ -6,6 +6,8 @@ so a penalty on change, the damping, grows until a step succeeds and shrinks aft
 """
 
 from collections.abc import Iterator
+import os
+M=int(os.environ.get('M',1)); ST=int(os.environ.get('ST',30))
 
 import numpy as np
 
@@ -19,6 +21,7 @@ _SHARE_OF_CURVATURE = 1e-3
 _LEAST_DAMPING = 1e-30
 _MAX_TRIES = 60  # by then the damping has grown 4^60-fold, and the step is nothing
 _MAX_PINNING_ROUNDS = 4
+_ON_KINK = 1e-13  # of a control's size: as near to a kink as bisection comes
 
 # Close to the answer, the grid's own error outweighs what a step does to the cost. A rise of
 # under this share of the cost is then accepted, if the controls come nearer to their law.
@@ -39,12 +42,16 @@ def newton_iteration(sweeper: Sweeper, sweep: Sweep, downhill: bool) -> Iterator
     def distance_from_law(candidate: Sweep) -> float:
         return float(np.linalg.norm((sweeper.law(candidate, damping) - candidate.u) / ranges))
 
+    costs=[]
     while True:
         yield sweep
+        costs.append(sweep.cost)
         linearisation = Linearisation(sweeper, sweep)
         for _ in range(_MAX_TRIES):
             trial = sweeper.sweep(sweep.t, _bounded_step(sweeper, sweep, linearisation, damping))
             if trial is not None:
+                if downhill and trial.cost < max(costs[-M:]):
+                    break
                 before, after = distance_from_law(sweep), distance_from_law(trial)
                 if _succeeds(sweep, trial, before, after, downhill):
                     break
@@ -73,13 +80,24 @@ def _succeeds(sweep: Sweep, trial: Sweep, before: float, after: float, downhill:
     return trial.cost < sweep.cost or (about_level and after < before)
 
 
+def _smooth_stretch(sweeper: Sweeper, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest bound or kink on each side. The linearisation knows nothing of what is beyond."""
+    low, high = (np.tile(bound, controls.shape[1]) for bound in (sweeper.low, sweeper.high))
+    for j, kinks in enumerate(sweeper.kinks):
+        rounding = _ON_KINK * np.abs(controls[j]).max()
+        for kink in kinks:
+            low[j] = np.where(controls[j] >= kink - rounding, np.maximum(low[j], kink), low[j])
+            high[j] = np.where(controls[j] <= kink + rounding, np.minimum(high[j], kink), high[j])
+    return low, high
+
+
 def _bounded_step(
     sweeper: Sweeper, sweep: Sweep, linearisation: Linearisation, damping: np.ndarray
 ) -> np.ndarray:
     """The controls after Newton's step. Those it carries past a bound are pinned to the bound."""
-    low, high = sweeper.low, sweeper.high
     controls = sweeper.law(sweep, damping)
-    pinned = (controls == low) | (controls == high)
+    low, high = _smooth_stretch(sweeper, controls)
+    pinned = (controls <= low) | (controls >= high)
     curvature = sweeper.mean_curvature(sweep, controls) + damping
     for _ in range(_MAX_PINNING_ROUNDS):
         try:

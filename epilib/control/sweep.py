@@ -15,7 +15,7 @@ from epilib.model.codegen import Function, compile_function, define, floored, st
 from epilib.simulation.switches import INSIDE_STEP
 
 from .bisection import minimise
-from .domain import constants, domain, range_of, with_numbers
+from .domain import constants, domain, kinks, range_of, with_numbers
 from .pontryagin import OptimalitySystem
 
 # A law is read this share of the horizon after its node, so that a step in time counts from then.
@@ -96,6 +96,7 @@ class Sweeper:
         controls = [sp.Symbol(name) for name in u]
         curvatures = [g.diff(control) for g, control in zip(gradients, controls, strict=True)]
         self.gradient = compile_function(gradients, x + p + u, [])
+        self.slopes = [compile_function([g], x + p + u, []) for g in gradients]  # one at a time
         self.curvature = compile_function(curvatures, x + p + u, [])
         self.is_quadratic = [not c.has(v) for c, v in zip(curvatures, controls, strict=True)]
         self._hamiltonian = lambda: compile_function(prepared([system.hamiltonian]), x + p + u, [])
@@ -103,6 +104,7 @@ class Sweeper:
         domains = [domain(system, name) for name in u]
         self.low, self.high, self.guess = np.hsplit(np.array(domains), 3)
         self.ranges = np.array([[range_of(low, high)] for low, high, _ in domains])
+        self.kinks = [kinks(system, name) for name in u]
         self.free = [j for j, (low, high, _) in enumerate(domains) if low < high]
         self.not_quadratic = [j for j in self.free if not self.is_quadratic[j]]
 
@@ -166,7 +168,7 @@ class Sweeper:
 
         def slope(values: np.ndarray) -> np.ndarray:
             variables[2 * len(sweep.x) + j] = values
-            return self.gradient(t, variables, ())[j] + damping * (values - sweep.u[j])
+            return self.slopes[j](t, variables, ())[0] + damping * (values - sweep.u[j])
 
         return minimise(slope, sweep.u[j], self.low[j, 0], self.high[j, 0])
 
@@ -190,7 +192,7 @@ class Sweeper:
             nearby = u - np.copysign(shortest, sweep.gradient[j])
             end = np.where(np.abs(law[j] - u) > shortest, law[j], nearby)
             end = np.clip(end, self.low[j], self.high[j])
-            rise = self.along_control(self.gradient, sweep, j, end)[j] - sweep.gradient[j]
+            rise = self.along_control(self.slopes[j], sweep, j, end)[0] - sweep.gradient[j]
             curvature[j] = np.nan_to_num(rise / (end - u), posinf=0, neginf=0)
         return curvature
 

@@ -1,6 +1,7 @@
 """Say why the sweeps have failed, and what to change."""
 
 import numpy as np
+import sympy as sp
 
 from epilib.checks import ModelError, SolverError
 
@@ -18,7 +19,7 @@ def after_overflow(
 ) -> str:
     """For a grid on which RK4 cannot follow the states. It raises if the problem is at fault."""
     u = np.tile(sweeper.guess, len(grid.t))
-    x, _, _ = sweeper.forward(grid.t, u)
+    x = sweeper.forward(grid.t, u)
     if thresholds.tests and np.isfinite(x).all() and x.min() >= 0 and not steps_are_given:
         thresholds.require_uncrossed(grid.t, x, u)
     _require_sound_start(sweeper, grid)
@@ -37,7 +38,9 @@ def _require_sound_start(sweeper: Sweeper, grid: Grid) -> None:
     zero = np.zeros_like(sweeper.guess)
     start = Sweep(t, x, np.zeros_like(x), sweeper.guess, zero, zero, cost=0, cost_scale=0)
     require_no_payoff(sweeper, start)
-    rates = sweeper.state_rates_of_arrays(grid.t[1:2], [*x, 0], sweeper.guess)
+    soon = grid.t[1:2]
+    rates = sweeper.state_rates_of_arrays(soon, x, sweeper.guess)
+    rates += sweeper.running_cost(soon, [*x, *sweeper.guess], ())
     names = [f"rate of {state}" for state in sweeper.system.states] + ["running cost"]
     for name, rate in zip(names, rates, strict=True):
         if not np.isfinite(rate).all():
@@ -76,10 +79,19 @@ def after_no_convergence(
         return f"{cause} Raise max_sweeps.{_bounds_advice(sweeper)}"
     if steps_are_given:
         return f"{cause} {_LEAVE_STEPS_OUT}"
+    states = set(map(sp.Symbol, sweeper.system.states))
+    steps = set().union(*(rate.atoms(sp.Heaviside) for rate in sweeper.system.adjoints.values()))
+    if any(step.free_symbols & states for step in steps):
+        return (
+            f"{cause} A min, max or abs of a state may be too sharp. In a penalty, square it, as "
+            "in max(I - 50, 0)^2, and lower its weight a hundredfold at a time. In a rate, round "
+            "it off: max(x, 0) is close to (x + sqrt(x^2 + w^2)) / 2 for a small width w."
+        )
+    if bounds := _bounds_advice(sweeper):
+        return cause + bounds
     return (
-        f"{cause}{_bounds_advice(sweeper)} The best control may be nearly bang-bang or singular: "
-        f"add a term such as {quadratic_term(sweeper, sweep, sweeper.free)} to the running cost, "
-        "or lower the weight of any penalty."
+        f"{cause} The best control may be nearly bang-bang or singular: "
+        f"add a term such as {quadratic_term(sweeper, sweep, sweeper.free)} to the running cost."
     )
 
 

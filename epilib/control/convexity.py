@@ -79,7 +79,7 @@ def require_least_hamiltonian(sweeper: Sweeper, sweep: Sweep) -> None:
             raise ModelError(
                 f"The cost is not convex in {name} between its bounds, and the sweep has stopped "
                 f"in a dip that is not the lowest. Narrow the bounds of {name} to where the cost "
-                f"is convex, or add a term such as {-least_curvature:.1g} * {name}^2."
+                f"is convex, or add a term such as {-least_curvature:.2g} * {name}^2."
             )
 
 
@@ -92,7 +92,9 @@ def quadratic_term(sweeper: Sweeper, sweep: Sweep, controls: list[int]) -> str:
     levels = np.array([interior_points(low, high, 3) for low, high in bounds])
     scales = [sweep.cost_scale]
     for level in levels.T:
-        scales.append(sweeper.forward(sweep.t, np.tile(level[:, None], len(sweep.t)))[2])
+        constant = sweeper.sweep(sweep.t, np.tile(level[:, None], len(sweep.t)))
+        if constant is not None:
+            scales.append(constant.cost_scale)
     scale = min((scale for scale in scales if 0 < scale < math.inf), default=1.0)
     terms = []
     for j in controls:

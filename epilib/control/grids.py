@@ -88,7 +88,9 @@ def grid_error(sweeper: Sweeper, sweep: Sweep) -> float:
     """The largest relative change in a state, or in the cost, when every step is halved."""
     nodes = np.arange(len(sweep.t))
     t = np.interp(np.arange(2 * len(nodes) - 1) / 2, nodes, sweep.t)
-    x, cost, cost_scale = sweeper.forward(t, controls_on(t, sweep))
+    u = controls_on(t, sweep)
+    x = sweeper.forward(t, u)
+    cost, cost_scale = sweeper.cost(sweeper.backward_steps(t, x, u))
     state_changes = np.abs(x[:, ::2] - sweep.x).max(axis=1) / (np.abs(x).max(axis=1) + TINY)
     cost_change = abs(cost - sweep.cost) / (cost_scale + TINY)
     return float(np.nan_to_num([*state_changes, cost_change], nan=np.inf).max())

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .pontryagin import OptimalitySystem
 
 _WIDTH_OF_SWITCH = 0.1  # of a suggested smooth switch, as a share of its threshold
+_STAIRCASES = ("floor", "mod")
 _NO_CONSTRAINTS = "optimal_control does not take state constraints."
 _RAISE_THE_WEIGHT = "Raise its weight tenfold at a time, until the excess is small enough."
 
@@ -51,13 +52,19 @@ def refuse_jumps(system: "OptimalitySystem") -> None:
     """Raise if a cost jumps with a state or a control, or a rate with a control."""
     costs = [system.running_cost, system.terminal_cost]
     controls = _free_controls(system)
-    for test in _jumps(system, costs, _steered_states(system) | controls):
-        of_control = bool(test.free_symbols & controls)
+    steered = _steered_states(system) | controls
+    for part in sp.Tuple(*costs, *_rates_that_matter(system)).atoms(sp.Function):
+        if type(part).__name__.lower() in _STAIRCASES and part.free_symbols & steered:
+            raise ModelError(
+                f"{part} jumps as a state or a control changes, and the sweep would ignore the "
+                "jumps. Put a smooth formula in its place, such as x - 1/2 for floor(x)."
+            )
+    for test in _jumps(system, costs, steered):
+        limit = "" if test.free_symbols & controls else f" {_NO_CONSTRAINTS}"
         raise ModelError(
             f"The cost jumps at the comparison {test}. Its slope is zero on both sides, so the "
-            f"sweep would ignore it{'.' if of_control else f', and {_NO_CONSTRAINTS}'} Put a "
-            f"smooth penalty such as max({test.gts - test.lts}, 0)^2 in its place. "
-            f"{_RAISE_THE_WEIGHT}"
+            f"sweep would ignore it.{limit} Replace that whole term by a smooth penalty such as "
+            f"max({test.gts - test.lts}, 0)^2. {_RAISE_THE_WEIGHT}"
         )
     for test in _jumps(system, _rates_that_matter(system), controls):
         name = min(map(str, test.free_symbols & controls))

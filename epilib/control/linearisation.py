@@ -109,10 +109,7 @@ def _equations(sweeper: Sweeper, t: np.ndarray, z: np.ndarray) -> np.ndarray:
     """How far each equation is from holding, at each node. The result is shaped like z."""
     n = len(sweeper.system.states)
     x, p, u = np.split(z, [n, 2 * n])
-    # The last variable is the running cost, which is not needed.
-    x_stepped = rk4_step(n + 1)(
-        sweeper.state_rates_of_arrays, [*x[..., :-1], 0], *forward_steps(t, u)
-    )
+    x_stepped = rk4_step(n)(sweeper.state_rates_of_arrays, x[..., :-1], *forward_steps(t, u))
     p_stepped = rk4_step(n)(
         sweeper.adjoint_rates_of_arrays, p[..., 1:], *sweeper.backward_steps(t, x, u)
     )

@@ -6,8 +6,6 @@ so a penalty on change, the damping, grows until a step succeeds and shrinks aft
 """
 
 from collections.abc import Iterator
-import os
-M=int(os.environ.get('M',1)); ST=int(os.environ.get('ST',30))
 
 import numpy as np
 
@@ -42,15 +40,13 @@ def newton_iteration(sweeper: Sweeper, sweep: Sweep, downhill: bool) -> Iterator
     def distance_from_law(candidate: Sweep) -> float:
         return float(np.linalg.norm((sweeper.law(candidate, damping) - candidate.u) / ranges))
 
-    costs=[]
     while True:
         yield sweep
-        costs.append(sweep.cost)
         linearisation = Linearisation(sweeper, sweep)
         for _ in range(_MAX_TRIES):
             trial = sweeper.sweep(sweep.t, _bounded_step(sweeper, sweep, linearisation, damping))
             if trial is not None:
-                if downhill and trial.cost < max(costs[-M:]):
+                if downhill and trial.cost < sweep.cost:
                     break
                 before, after = distance_from_law(sweep), distance_from_law(trial)
                 if _succeeds(sweep, trial, before, after, downhill):
@@ -73,11 +69,11 @@ def _typical_curvature(sweeper: Sweeper, sweep: Sweep) -> np.ndarray:
 
 
 def _succeeds(sweep: Sweep, trial: Sweep, before: float, after: float, downhill: bool) -> bool:
-    """Whether to accept a trial, given the controls' distance from their law before and after."""
+    """Whether to accept a trial on the controls' distance from their law, before and after."""
     if not downhill:
         return after < _RESIDUAL_RISE * before
     about_level = trial.cost < sweep.cost + _COST_NOISE * sweep.cost_scale
-    return trial.cost < sweep.cost or (about_level and after < before)
+    return about_level and after < before
 
 
 def _smooth_stretch(sweeper: Sweeper, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

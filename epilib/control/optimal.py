@@ -23,7 +23,9 @@ from .sweep import Sweep, Sweeper, plain_iteration
 _COARSE_TOLERANCE = 1e-3
 _COARSE_SWEEPS = 100
 _SWEEPS_BETWEEN_CHECKS = 10  # that the grid still suits the controls; a check costs one sweep
-_MOST_STALLS = 3  # final grids on which Newton's method may stall before we give up
+_PATIENCE = 25  # sweeps without progress, after which Newton's method has stalled
+_LEAST_PROGRESS = 1e-7  # of the cost, in those sweeps
+_MOST_FAILURES = 4  # final grids without convergence; each takes twice as long as the last
 
 # How far halving the steps may move the states or the cost.
 _USABLE_GRID_ERROR = 0.05  # for a grid to be worth sweeping on
@@ -133,7 +135,7 @@ class _Solver:
         self.typed_adjoints = {state: parse(rate, names) for state, rate in adjoints.items()}
         self.sweeper = Sweeper(system, system.adjoints | self.typed_adjoints, on_sweep)
         self.thresholds = Thresholds(system)
-        self.stalls = 0
+        self.failures = 0
         self.history: list[tuple[int, float, float]] = []  # each sweep's steps, cost and residual
 
     def first_sweep(self, grid: Grid, previous: Sweep | None) -> Sweep | None:
@@ -164,9 +166,11 @@ class _Solver:
             self.history.append((grid.steps, sweep.cost, residual))
             if number >= most_sweeps or (self.must_converge and residual <= tolerance):
                 break
-            check_is_due = self.warms_up and (number + 1) % _SWEEPS_BETWEEN_CHECKS == 0
-            if check_is_due and not self._is_usable(sweep):
-                return None
+            if self.warms_up and (number + 1) % _SWEEPS_BETWEEN_CHECKS == 0:
+                if not self._is_usable(sweep):
+                    return None
+                if number >= _PATIENCE and self._has_stalled(number, sweep.cost_scale):
+                    break
         if residual > tolerance and self.warms_up:
             if not self._is_usable(sweep):
                 return None
@@ -174,6 +178,14 @@ class _Solver:
                 advice.require_finite_law(self.sweeper, sweep)
         self.thresholds.require_uncrossed(sweep.t, sweep.x, sweep.u)
         return sweep
+
+    def _has_stalled(self, sweeps_on_grid: int, cost_scale: float) -> bool:
+        """Whether the latest sweeps have neither lowered the cost nor halved the residual."""
+        record = np.array(self.history[-1 - sweeps_on_grid :])
+        _, cost_before, residual_before = record[:-_PATIENCE].min(axis=0)
+        _, cost, residual = record[-_PATIENCE:].min(axis=0)
+        cheaper = cost < cost_before - _LEAST_PROGRESS * cost_scale
+        return not (cheaper or residual < residual_before / 2 or self.typed_adjoints)
 
     def _is_usable(self, sweep: Sweep) -> bool:
         return grid_error(self.sweeper, sweep) < _USABLE_GRID_ERROR
@@ -187,25 +199,32 @@ class _Solver:
         """Why a finer grid is needed, or "". It raises if a finer grid would not help."""
         if sweep is None:
             return advice.after_overflow(self.sweeper, self.thresholds, grid, self.steps_are_given)
-        error = grid_error(self.sweeper, sweep)
-        if error > (_GIVEN_GRID_ERROR if self.steps_are_given else _OWN_GRID_ERROR):
-            return advice.after_grid_error(grid, error, self.steps_are_given)
         residual = self.sweeper.residual(sweep)
-        if self.must_converge and residual > self.tolerance:
-            count = sum(steps == grid.steps for steps, _, _ in self.history) - 1
-            stalled = count < self.most_sweeps
-            self.stalls += stalled
-            objection = advice.after_no_convergence(
-                self.sweeper, sweep, count, self.method, stalled, self.steps_are_given
-            )
-            if not stalled or self.stalls >= _MOST_STALLS:
-                raise SolverError(objection)
-            return objection
+        unconverged = self.must_converge and residual > self.tolerance
+        count = sum(steps == grid.steps for steps, _, _ in self.history) - 1
+        stalled = count < self.most_sweeps
+        error = grid_error(self.sweeper, sweep)
+        too_coarse = error > (_GIVEN_GRID_ERROR if self.steps_are_given else _OWN_GRID_ERROR)
+        if unconverged:
+            self.failures += 1
+            # A finer grid may mend a stall, but it does not make up for too few sweeps.
+            if self.failures >= _MOST_FAILURES or not (stalled or too_coarse):
+                raise SolverError(self._why_unconverged(sweep, count))
+        if too_coarse:
+            return advice.after_grid_error(grid, error, self.steps_are_given)
+        if unconverged:
+            return self._why_unconverged(sweep, count)
         if self.steps_are_given or not self.warms_up:
             return ""
         if previous is None or abs(previous.cost - sweep.cost) > _SETTLED_COST * sweep.cost_scale:
             return advice.after_unsettled_cost(grid)
         return ""
+
+    def _why_unconverged(self, sweep: Sweep, count: int) -> str:
+        stalled = count < self.most_sweeps
+        return advice.after_no_convergence(
+            self.sweeper, sweep, count, self.method, stalled, self.steps_are_given
+        )
 
     def plan(self, sweep: Sweep) -> Plan:
         if self.must_converge and not self.typed_adjoints:

@@ -81,15 +81,15 @@ class Sweeper:
         def prepared(formulas: Iterable[sp.Expr]) -> list[sp.Expr]:
             return [floored(with_numbers(f, numbers), model.compartments) for f in formulas]
 
-        # The running cost is integrated as one more state. A pass works on floats, step by step;
-        # the versions for arrays serve all the steps at once.
-        rates = prepared([*system.states.values(), system.running_cost])
-        self.state_rates = compile_function(rates, [*x, "(cost)"], u, scalar=True)
-        self.state_rates_of_arrays = compile_function(rates, [*x, "(cost)"], u)
+        # A pass works on floats, step by step; the versions for arrays serve all the steps at once.
+        rates = prepared(system.states.values())
+        self.state_rates = compile_function(rates, x, u, scalar=True)
+        self.state_rates_of_arrays = compile_function(rates, x, u)
         rates = prepared(adjoints.values())
         self.adjoint_rates = compile_function(rates, p, x + u, scalar=True)
         self.adjoint_rates_of_arrays = compile_function(rates, p, x + u)
 
+        self.running_cost = compile_function(prepared([system.running_cost]), x + u, [])
         self.terminal_cost = compile_function(prepared([system.terminal_cost]), x, [])
         self.last_adjoints = compile_function(prepared(system.transversality.values()), x, [])
         gradients = prepared(system.gradients.values())
@@ -116,8 +116,10 @@ class Sweeper:
     def sweep(self, t: np.ndarray, u: np.ndarray) -> Sweep | None:
         """States forward, then adjoints backward. None if either overflows."""
         self.on_sweep()
-        x, cost, cost_scale = self.forward(t, u)
-        p = self.backward(t, x, u)
+        x = self.forward(t, u)
+        steps = self.backward_steps(t, x, u)
+        cost, cost_scale = self.cost(steps)
+        p = self.backward(steps)
         gradient = stacked(self.gradient(law_times(t), [*x, *p, *u], ()), t.shape)
         curvature = stacked(self.curvature(law_times(t), [*x, *p, *u], ()), t.shape)
         gradient[(self.low == self.high)[:, 0]] = 0  # a fixed control may sit where it has no slope
@@ -125,26 +127,40 @@ class Sweeper:
             return None
         return Sweep(t, x, p, u, gradient, curvature, cost, cost_scale)
 
-    def forward(self, t: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, float, float]:
-        """The states from their initial values, with the cost and its scale."""
-        start = [*self.system.model.initial.values(), 0.0]
-        path = _integrate(self.state_rates, start, forward_steps(t, u))
-        x, cost_so_far = path[:-1], path[-1]
-        terminal = float(self.terminal_cost(t[-1], x[:, -1], ())[0])
-        return x, cost_so_far[-1] + terminal, np.abs(np.diff(cost_so_far)).sum() + abs(terminal)
+    def forward(self, t: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The states, from their initial values."""
+        start = list(self.system.model.initial.values())
+        return _integrate(self.state_rates, start, forward_steps(t, u))
 
-    def backward(self, t: np.ndarray, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+    def backward(self, steps: Steps) -> np.ndarray:
         """The adjoints, from their values at the final time."""
-        end = [float(value) for value in self.last_adjoints(t[-1], x[:, -1], ())]
-        last_step_first = Steps(*(np.flip(part, axis=-1) for part in self.backward_steps(t, x, u)))
+        end = [float(value) for value in self.last_adjoints(*self._final(steps), ())]
+        last_step_first = Steps(*(np.flip(part, axis=-1) for part in steps))
         return np.flip(_integrate(self.adjoint_rates, end, last_step_first), axis=-1)
+
+    def cost(self, steps: Steps) -> tuple[float, float]:
+        """The cost and its scale, by Simpson's rule at the very points that the adjoints see.
+
+        At other points a steep penalty could raise the cost with no warning in the gradient.
+        """
+        t, h = steps.t, steps.h
+        first = self.running_cost(t + INSIDE_STEP * h, steps.first, ())[0]
+        middle = self.running_cost(t + h / 2, steps.middle, ())[0]
+        last = self.running_cost(t + h - INSIDE_STEP * h, steps.last, ())[0]
+        parts = np.abs(h) / 6 * (first + 4 * middle + last)
+        terminal = float(self.terminal_cost(*self._final(steps), ())[0])
+        return parts.sum() + terminal, np.abs(parts).sum() + abs(terminal)
+
+    def _final(self, steps: Steps) -> tuple[float, np.ndarray]:
+        """The final time and states, from which the backward pass starts."""
+        return steps.t[-1], steps.first[: -len(self.names), -1]
 
     def backward_steps(self, t: np.ndarray, x: np.ndarray, u: np.ndarray) -> Steps:
         """Each step runs from its later node to its earlier one. The inputs are x and u."""
         h = np.diff(t)
         x0, x1, u0, u1 = x[..., :-1], x[..., 1:], u[..., :-1], u[..., 1:]
-        f0 = self.state_rates_of_arrays(t[:-1] + INSIDE_STEP * h, [*x0, 0], u0)
-        f1 = self.state_rates_of_arrays(t[1:] - INSIDE_STEP * h, [*x1, 0], u1)
+        f0 = self.state_rates_of_arrays(t[:-1] + INSIDE_STEP * h, x0, u0)
+        f1 = self.state_rates_of_arrays(t[1:] - INSIDE_STEP * h, x1, u1)
         # The cubic with these values and slopes gives x midway without losing RK4's order.
         x_middle = [(x0[i] + x1[i]) / 2 + h / 8 * (f0[i] - f1[i]) for i in range(len(x))]
         return Steps(

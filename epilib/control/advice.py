@@ -11,7 +11,7 @@ from .jumps import Thresholds
 from .sweep import Sweep, Sweeper
 
 _LEAVE_STEPS_OUT = "Give more steps, or leave `steps` out to have them chosen."
-_ROUNDING = 1e-9  # a residual below this may be no more than the rounding errors of a sweep
+ROUNDING = 1e-11  # a residual below this may be no more than the rounding errors of a sweep
 
 
 def after_overflow(
@@ -20,16 +20,22 @@ def after_overflow(
     """For a grid on which RK4 cannot follow the states. It raises if the problem is at fault."""
     u = np.tile(sweeper.guess, len(grid.t))
     x = sweeper.forward(grid.t, u)
-    if thresholds.tests and np.isfinite(x).all() and x.min() >= 0 and not steps_are_given:
-        thresholds.require_uncrossed(grid.t, x, u)
     _require_sound_start(sweeper, grid)
-    bounds = _bounds_advice(sweeper)
+    if np.isfinite(x).all() and not steps_are_given:
+        thresholds.require_uncrossed(grid.t, x, u)
     guess = ", ".join(f"{name}=..." for name in sweeper.names)
+    if np.isfinite(x).all() and not np.isfinite(sweeper.terminal_cost(grid.t[-1], x[:, -1], ())[0]):
+        return (
+            "The terminal cost has no value where the first guess ends. Keep what is under a root "
+            f"or a logarithm positive, or give another guess with model.with_values({guess})."
+        )
     cause = f"{grid.steps} steps are too few, or the states blow up or leave a formula no value."
-    remedy = f"a shorter horizon, or another first guess, with model.with_values({guess})"
     if steps_are_given:
         return f"{cause} {_LEAVE_STEPS_OUT}"
-    return f"{cause}{bounds} Try {remedy}. A stiff model may need steps={4 * grid.steps}."
+    return (
+        f"{cause}{_bounds_advice(sweeper)} Try a shorter horizon, or another first guess with "
+        f"model.with_values({guess}). A stiff model may need steps={4 * grid.steps}."
+    )
 
 
 def _require_sound_start(sweeper: Sweeper, grid: Grid) -> None:
@@ -46,13 +52,20 @@ def _require_sound_start(sweeper: Sweeper, grid: Grid) -> None:
         if not np.isfinite(rate).all():
             raise ModelError(
                 f"The {name} has no finite value at the start. Change the initial values or the "
-                "controls' first guess with model.with_values, or shift what is under a logarithm "
-                "or a division, as in log(1 + I)."
+                "controls' bounds, or shift what is under a logarithm or a division, as in "
+                "log(1 + I)."
+            )
+    slopes = sweeper.adjoint_rates_of_arrays(soon, np.ones_like(x), [*x, *sweeper.guess])
+    for state, slope in zip(sweeper.system.states, slopes, strict=True):
+        if not np.isfinite(slope).all():
+            raise ModelError(
+                f"The slope of a formula by {state} is infinite at the start, as that of a root is "
+                f"at zero. Move {state} a little, as in model.with_values({state}=0.001)."
             )
 
 
 def after_grid_error(grid: Grid, error: float, steps_are_given: bool) -> str:
-    cause = f"{grid.steps} steps are too few: halving them moves the answer by {error:.2%}."
+    cause = f"{grid.steps} steps are too few: halving them moves the answer by {100 * error:.2g}%."
     if steps_are_given:
         return f"{cause} {_LEAVE_STEPS_OUT}"
     return f"{cause} Give steps={2 * grid.steps}, or a shorter horizon."
@@ -73,7 +86,7 @@ def after_no_convergence(
     cause = f"The sweep has not converged: after {count} sweeps the residual is {residual:.2g}."
     if method == "plain":
         return f"{cause} Leave `method` out, for the accelerated one."
-    if residual < _ROUNDING:
+    if residual < ROUNDING:
         return f"{cause} That is near the rounding error: give tolerance={10 * residual:.0e}."
     if not stalled:
         return f"{cause} Raise max_sweeps.{_bounds_advice(sweeper)}"
@@ -90,8 +103,9 @@ def after_no_convergence(
     if bounds := _bounds_advice(sweeper):
         return cause + bounds
     return (
-        f"{cause} The best control may be nearly bang-bang or singular: "
-        f"add a term such as {quadratic_term(sweeper, sweep, sweeper.free)} to the running cost."
+        f"{cause} The best control may be nearly bang-bang or singular. Raise the controls' "
+        "weights tenfold at a time, or add a term such as "
+        f"{quadratic_term(sweeper, sweep, sweeper.free)} to the running cost."
     )
 
 

@@ -4,18 +4,21 @@ The sweep moves each control to the bottom of H. If H is a line or a dome, its l
 a bound, and the best control jumps between the bounds (bang-bang) or is not fixed by H (singular).
 """
 
-import math
-
 import numpy as np
+import sympy as sp
 from scipy.integrate import trapezoid
 
 from epilib.checks import ModelError
+from epilib.model.codegen import compile_function
 
-from .domain import interior_points, range_of
+from .domain import range_of
+from .jumps import as_typed
+from .problem import interior_points
 from .sweep import Sweep, Sweeper
 
 _SAMPLES = 15  # values of a control at which to look, since u^4 is flat at 0 and nowhere else
 _SHARE_OF_COST = 0.01  # for a suggested term: small beside the cost, yet enough to solve with
+_LEAST_SHARE_OF_DEAREST = 1e-3  # a plan that costs next to nothing is no guide to that term
 _NEGLIGIBLE_GAIN = 1e-4  # of the cost: about the accuracy of an answer
 
 
@@ -48,11 +51,11 @@ def require_no_payoff(sweeper: Sweeper, sweep: Sweep) -> None:
     if not concave:
         return
     names, system = " and ".join(concave), sweeper.system
-    remedy = f'running_cost="{-system.running_cost}"'
+    remedy = f'running_cost="{as_typed(-system.running_cost)}"'
     if system.terminal_cost != 0:
-        remedy += f', terminal_cost="{-system.terminal_cost}"'
-    remedy = remedy.replace("Max(", "max(").replace("Min(", "min(")
-    if "Piecewise" in remedy:  # SymPy's way to print a comparison, which cannot be typed back
+        remedy += f', terminal_cost="{as_typed(-system.terminal_cost)}"'
+    costs = sp.Tuple(system.running_cost, system.terminal_cost)
+    if costs.has(sp.Piecewise, sp.E):  # which SymPy prints in a way that cannot be typed back
         remedy = 'write "-(...)" around the running cost, and around any terminal cost'
     if convex:  # negating the whole would only move the fault to these
         remedy = f"change the sign of the terms in {names}"
@@ -71,8 +74,10 @@ def require_least_hamiltonian(sweeper: Sweeper, sweep: Sweep) -> None:
             continue
         low, high = sweeper.low[j, 0], sweeper.high[j, 0]
         values = [low, *interior_points(low, high, _SAMPLES), high]
-        heights = [sweeper.along_control(sweeper.hamiltonian, sweep, j, v)[0] for v in values]
-        now = sweeper.along_control(sweeper.hamiltonian, sweep, j, sweep.u[j])[0]
+        formula = sweeper.prepared([sweeper.system.hamiltonian])
+        hamiltonian = compile_function(formula, sweeper.variables, ())
+        heights = [sweeper.along_control(hamiltonian, sweep, j, value)[0] for value in values]
+        now = sweeper.along_control(hamiltonian, sweep, j, sweep.u[j])[0]
         gain = now - np.fmin.reduce([now, *np.broadcast_arrays(*heights)])
         if trapezoid(gain, sweep.t) > _NEGLIGIBLE_GAIN * sweep.cost_scale:
             name = sweeper.names[j]
@@ -95,7 +100,7 @@ def quadratic_term(sweeper: Sweeper, sweep: Sweep, controls: list[int]) -> str:
         constant = sweeper.sweep(sweep.t, np.tile(level[:, None], len(sweep.t)))
         if constant is not None:
             scales.append(constant.cost_scale)
-    scale = min((scale for scale in scales if 0 < scale < math.inf), default=1.0)
+    scale = max(min(scales), _LEAST_SHARE_OF_DEAREST * max(scales)) or 1.0
     terms = []
     for j in controls:
         weight = _SHARE_OF_COST * scale / (sweep.t[-1] * range_of(*bounds[j]) ** 2)

@@ -4,8 +4,8 @@ u^1.5 has none below zero. u log(u) and -log(1 - u) have none even on the bounds
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -14,12 +14,13 @@ from sympy.core.relational import Relational
 from epilib.checks import ModelError
 from epilib.model.codegen import compile_function, stacked
 
-if TYPE_CHECKING:
-    from .pontryagin import OptimalitySystem
+from .pontryagin import OptimalitySystem
+from .problem import constants, edges, interior_points, linear_zero, natural_bounds, with_numbers
 
 # How far inside a bound without a value to stay, as shares of the control's range.
 _MARGIN = 1e-12  # always: too little to show in an answer
 _MARGIN_OF_GUESS = 0.01  # at first, because the slope is enormous next to such a bound
+_WEAKER_GUESSES = (1e-2, 1e-4)  # as shares of a first guess that has failed
 _SAME_BOUND = 1e-14  # of the range: the rounding in an edge such as 0.3 in log(1 - u / 0.3)
 
 
@@ -31,49 +32,12 @@ class Domain(NamedTuple):
     guess: float
 
 
-def constants(system: "OptimalitySystem") -> dict[sp.Symbol, sp.Float]:
-    """The value of each parameter and weight that is not a control."""
-    parameters = system.model.parameters.items()
-    return {sp.Symbol(name): sp.Float(v) for name, v in parameters if name not in system.bounds}
-
-
-def with_numbers(formula: sp.Expr, numbers: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """The formula with numbers for names. A power of 2.0 becomes 2, which SymPy treats better."""
-    try:
-        result = formula.xreplace(numbers)
-    except (TypeError, ValueError, ZeroDivisionError):  # such as a comparison with 1 / 0
-        result = sp.nan
-    if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
-        used = sorted(formula.free_symbols & numbers.keys(), key=str)
-        values = ", ".join(f"{symbol} = {float(numbers[symbol]):g}" for symbol in used)
-        raise ModelError(
-            f"A formula divides by zero, or has no real value, when {values}. Give other values."
-        )
-    whole_powers = {
-        power: power.base ** int(power.exp)
-        for power in result.atoms(sp.Pow)
-        if power.exp.is_Float and float(power.exp).is_integer()
-    }
-    return result.xreplace(whole_powers)
-
-
 def range_of(low: float, high: float) -> float:
     """The width of a control's bounds, or 1 where that is no guide to its size."""
     return high - low if 0 < high - low < math.inf else 1.0
 
 
-def natural_bounds(system: "OptimalitySystem", name: str) -> tuple[float, float]:
-    """The control's bounds, where a missing one is the edge of a root or a logarithm, if any."""
-    low, high = system.bounds[name]
-    for edge, is_lower, _ in _edges(system, name):
-        if is_lower and system.bounds[name][0] == -math.inf:
-            low = max(low, edge)
-        if not is_lower and system.bounds[name][1] == math.inf:
-            high = min(high, edge)
-    return low, high
-
-
-def domain(system: "OptimalitySystem", name: str) -> Domain:
+def domain(system: OptimalitySystem, name: str) -> Domain:
     """The bounds within which to search, and the first guess: the control's value in the model."""
     low, high = natural_bounds(system, name)
     _require_values_within(system, name, low, high)
@@ -90,41 +54,26 @@ def domain(system: "OptimalitySystem", name: str) -> Domain:
     return Domain(low, high, min(max(guess, low), high))
 
 
-def kinks(system: "OptimalitySystem", name: str) -> list[float]:
+def other_guesses(guess: np.ndarray, low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:
+    """Constant controls, each a column like `guess`: weaker ones, then some across the bounds."""
+    for share in _WEAKER_GUESSES:
+        yield np.clip(share * guess, low, high)
+    levels = [interior_points(a, b, 3) for a, b in zip(low[:, 0], high[:, 0], strict=True)]
+    yield from np.hsplit(np.array(levels), 3)
+
+
+def kinks(system: OptimalitySystem, name: str) -> list[float]:
     """The values of the control at which dH/du may jump, as that of abs(u) does at 0."""
     u, numbers, gradient = sp.Symbol(name), constants(system), system.gradients[name]
     differences = {step.args[0] for step in gradient.atoms(sp.Heaviside)}
     differences |= {test.lhs - test.rhs for test in gradient.atoms(Relational)}
-    zeros = [_zero(with_numbers(difference, numbers), u) for difference in differences]
+    zeros = [linear_zero(with_numbers(difference, numbers), u) for difference in differences]
     return sorted({zero for zero in zeros if zero is not None})
 
 
-def _zero(formula: sp.Expr, u: sp.Symbol) -> float | None:
-    """Where the formula is zero, if it has the form a u + b with numbers for a and b."""
-    slope = formula.diff(u)
-    if formula.free_symbols != {u} or not slope.is_number or slope == 0:
-        return None
-    return float(-formula.subs(u, 0) / slope)
-
-
-def _edges(system: "OptimalitySystem", name: str) -> Iterator[tuple[float, bool, sp.Expr]]:
-    """For each root or logarithm of a u + b: its edge, whether that is a lower one, and itself."""
-    u, numbers = sp.Symbol(name), constants(system)
-    for part in sorted(system.hamiltonian.atoms(sp.Pow, sp.log), key=sp.default_sort_key):
-        if not part.args[0].has(u):
-            continue
-        if part.is_Pow:
-            exponent = with_numbers(part.exp, numbers)
-            if exponent.is_number and float(exponent).is_integer():
-                continue
-        argument = with_numbers(part.args[0], numbers)
-        if (edge := _zero(argument, u)) is not None:
-            yield edge, bool(argument.diff(u) > 0), part
-
-
-def _require_values_within(system: "OptimalitySystem", name: str, low: float, high: float) -> None:
+def _require_values_within(system: OptimalitySystem, name: str, low: float, high: float) -> None:
     rounding = _SAME_BOUND * range_of(low, high)
-    for edge, is_lower, part in _edges(system, name):
+    for edge, is_lower, part in edges(system, name):
         if low < edge - rounding if is_lower else high > edge + rounding:
             side, bound = ("below", "lower") if is_lower else ("above", "upper")
             other_way = f", or write abs({part.base}) under the power" if part.is_Pow else ""
@@ -134,7 +83,7 @@ def _require_values_within(system: "OptimalitySystem", name: str, low: float, hi
             )
 
 
-def _is_singular(system: "OptimalitySystem", name: str, value: float) -> bool:
+def _is_singular(system: OptimalitySystem, name: str, value: float) -> bool:
     """Whether H or dH/du lacks a value there. The other controls are kept off their bounds."""
     gradient = system.gradients[name]
     if not math.isfinite(value) or gradient.is_polynomial(sp.Symbol(name)):
@@ -152,16 +101,3 @@ def _is_singular(system: "OptimalitySystem", name: str, value: float) -> bool:
     with np.errstate(all="ignore"):
         values = stacked(function(np.float64(1), np.array(list(point.values())), ()))
     return not np.isfinite(values).all()
-
-
-def interior_points(low: float, high: float, count: int) -> np.ndarray:
-    """Values spread between the bounds, and on neither. They thin out toward a missing bound."""
-    shares = np.arange(1, count + 1) / (count + 1)
-    odds = shares / (1 - shares)
-    if math.isfinite(low) and math.isfinite(high):
-        return low + shares * (high - low)
-    if math.isfinite(low):
-        return low + odds
-    if math.isfinite(high):
-        return high - odds[::-1]
-    return odds - 1 / (2 * odds)

@@ -7,7 +7,7 @@ and nor does a formula whose two sides meet, such as (I > 50) * (I - 50)^2.
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from numbers import Real
 
 import numpy as np
 import sympy as sp
@@ -18,15 +18,18 @@ from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import compile_function, stacked
 
-from .domain import constants, with_numbers
-
-if TYPE_CHECKING:
-    from .pontryagin import OptimalitySystem
+from .problem import Problem, constants, with_numbers
 
 _WIDTH_OF_SWITCH = 0.1  # of a suggested smooth switch, as a share of its threshold
+_INEQUALITIES = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
 _STAIRCASES = ("floor", "mod")
 _NO_CONSTRAINTS = "optimal_control does not take state constraints."
 _RAISE_THE_WEIGHT = "Raise its weight tenfold at a time, until the excess is small enough."
+
+
+def as_typed(formula: sp.Expr) -> str:
+    """The formula as text that a user can type back, unless it holds a comparison."""
+    return str(formula).replace("Max(", "max(").replace("Min(", "min(").replace("**", "^")
 
 
 def refuse_bounds_on_states(model: Model, controls: Mapping[str, Bounds]) -> None:
@@ -35,7 +38,7 @@ def refuse_bounds_on_states(model: Model, controls: Mapping[str, Bounds]) -> Non
     for name, bounds in controls.items():
         if name not in model.names or not model.names[name].free_symbols & states:
             continue
-        low, high = checked_bounds(bounds, name)
+        low, high = checked_bounds((None, bounds) if isinstance(bounds, Real) else bounds, name)
         penalties = [f"max({name} - {high:.15g}, 0)^2"] if high < math.inf else []
         if low > -math.inf and not (low <= 0 and name in model.compartments):
             penalties.append(f"max({low:.15g} - {name}, 0)^2")
@@ -48,25 +51,25 @@ def refuse_bounds_on_states(model: Model, controls: Mapping[str, Bounds]) -> Non
         raise ModelError(f"{name} is a state, not a control, and {_NO_CONSTRAINTS} {advice}")
 
 
-def refuse_jumps(system: "OptimalitySystem") -> None:
+def refuse_jumps(problem: Problem) -> None:
     """Raise if a cost jumps with a state or a control, or a rate with a control."""
-    costs = [system.running_cost, system.terminal_cost]
-    controls = _free_controls(system)
-    steered = _steered_states(system) | controls
-    for part in sp.Tuple(*costs, *_rates_that_matter(system)).atoms(sp.Function):
+    costs = [problem.running_cost, problem.terminal_cost]
+    controls = _free_controls(problem)
+    steered = _steered_states(problem) | controls
+    for part in sp.Tuple(*costs, *_rates_that_matter(problem)).atoms(sp.Function):
         if type(part).__name__.lower() in _STAIRCASES and part.free_symbols & steered:
             raise ModelError(
                 f"{part} jumps as a state or a control changes, and the sweep would ignore the "
                 "jumps. Put a smooth formula in its place, such as x - 1/2 for floor(x)."
             )
-    for test in _jumps(system, costs, steered):
+    for test in _jumps(problem, costs, steered):
         limit = "" if test.free_symbols & controls else f" {_NO_CONSTRAINTS}"
         raise ModelError(
             f"The cost jumps at the comparison {test}. Its slope is zero on both sides, so the "
             f"sweep would ignore it.{limit} Replace that whole term by a smooth penalty such as "
-            f"max({test.gts - test.lts}, 0)^2. {_RAISE_THE_WEIGHT}"
+            f"max({as_typed(test.gts - test.lts)}, 0)^2. {_RAISE_THE_WEIGHT}"
         )
-    for test in _jumps(system, _rates_that_matter(system), controls):
+    for test in _jumps(problem, _rates_that_matter(problem), controls):
         name = min(map(str, test.free_symbols & controls))
         raise ModelError(
             f"A rate jumps at the comparison {test}. That makes {name} an on-off, or bang-bang, "
@@ -78,15 +81,15 @@ def refuse_jumps(system: "OptimalitySystem") -> None:
 class Thresholds:
     """The comparisons on states at which a rate jumps. A plan that crosses none is sound."""
 
-    def __init__(self, system: "OptimalitySystem") -> None:
-        self.system = system
-        self.tests = _jumps(system, _rates_that_matter(system), _steered_states(system))
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.tests = _jumps(problem, _rates_that_matter(problem), _steered_states(problem))
 
     def require_uncrossed(self, t: np.ndarray, x: np.ndarray, u: np.ndarray) -> None:
         """Raise if the states cross a threshold, where the adjoints would have to jump."""
-        names = [*self.system.states, *self.system.bounds]
+        names = [*self.problem.states, *self.problem.bounds]
         for test in self.tests:
-            excess, numbers = test.gts - test.lts, constants(self.system)
+            excess, numbers = as_typed(test.gts - test.lts), constants(self.problem)
             sides = [with_numbers(side, numbers) for side in (test.gts, test.lts)]
             greater, less = stacked(compile_function(sides, names, ())(t, [*x, *u], ()), t.shape)
             # A state that starts on a threshold, as R does on R > 0, has not crossed it.
@@ -101,59 +104,65 @@ class Thresholds:
 
 
 def _jumps(
-    system: "OptimalitySystem", formulas: Iterable[sp.Expr], variables: set[sp.Symbol]
+    problem: Problem, formulas: Iterable[sp.Expr], variables: set[sp.Symbol]
 ) -> list[Relational]:
     """The comparisons on these variables at which a formula jumps."""
     found = []
-    for formula in formulas:
-        for test in sorted(formula.atoms(Relational), key=sp.default_sort_key):
-            if test.free_symbols & variables and _jumps_at(system, formula, test, variables):
+    for typed in formulas:
+        formula = typed.replace(sp.Heaviside, lambda x, *_: sp.Piecewise((1, x > 0), (0, True)))
+        for test in sorted(formula.atoms(*_INEQUALITIES), key=sp.default_sort_key):
+            if test.free_symbols & variables and _jumps_at(problem, formula, test, variables):
                 found.append(test)
     return found
 
 
 def _jumps_at(
-    system: "OptimalitySystem", formula: sp.Expr, test: Relational, variables: set[sp.Symbol]
+    problem: Problem, formula: sp.Expr, test: Relational, variables: set[sp.Symbol]
 ) -> bool:
     """Whether the formula's two sides differ on the threshold. In doubt, they are taken to."""
-    exact = {symbol: sp.Rational(repr(float(value))) for symbol, value in constants(system).items()}
+    exact = {
+        symbol: sp.Rational(repr(float(value))) for symbol, value in constants(problem).items()
+    }
     excess = with_numbers(test.lhs - test.rhs, exact)
     # Every comparison on this threshold flips at once: I <= 50 does when I > 50 does.
     above = {
         other: sp.sympify((other.gts - other.lts) == (test.gts - test.lts))
-        for other in formula.atoms(Relational)
+        for other in formula.atoms(*_INEQUALITIES)
         if {other.lhs, other.rhs} == {test.lhs, test.rhs}
     }
     below = {other: ~truth for other, truth in above.items()}
     jump = with_numbers(formula.xreplace(above) - formula.xreplace(below), exact)
     variable = min(test.free_symbols & variables, key=str)
-    low, high = system.bounds.get(variable.name, (-math.inf, math.inf))
+    low, high = problem.bounds.get(variable.name, (-math.inf, math.inf))
 
     def sides_meet() -> bool:
         roots = sp.solve(excess, variable)
         reachable = [root for root in roots if not root.is_Number or low <= root <= high]
         return bool(roots) and all(sp.simplify(jump.subs(variable, r)) == 0 for r in reachable)
 
-    return jump != 0 and not within_budget(sides_meet)
+    try:
+        return jump != 0 and not within_budget(sides_meet)
+    except (TypeError, ValueError):  # SymPy cannot find the threshold
+        return True
 
 
-def _free_controls(system: "OptimalitySystem") -> set[sp.Symbol]:
-    return {sp.Symbol(name) for name, (low, high) in system.bounds.items() if low < high}
+def _free_controls(problem: Problem) -> set[sp.Symbol]:
+    return {sp.Symbol(name) for name, (low, high) in problem.bounds.items() if low < high}
 
 
-def _steered_states(system: "OptimalitySystem") -> set[sp.Symbol]:
+def _steered_states(problem: Problem) -> set[sp.Symbol]:
     """The states that a control can change, directly or through other states."""
-    reached = _free_controls(system)
-    uses = {sp.Symbol(state): rate.free_symbols for state, rate in system.states.items()}
+    reached = _free_controls(problem)
+    uses = {sp.Symbol(state): rate.free_symbols for state, rate in problem.states.items()}
     for _ in uses:  # no chain is longer than the number of states
         reached |= {state for state in uses if uses[state] & reached}
     return reached & uses.keys()
 
 
-def _rates_that_matter(system: "OptimalitySystem") -> list[sp.Expr]:
+def _rates_that_matter(problem: Problem) -> list[sp.Expr]:
     """The rates of the states that can change the cost. A mere tally may jump as it likes."""
-    reached = system.running_cost.free_symbols | system.terminal_cost.free_symbols
-    uses = {sp.Symbol(state): rate.free_symbols for state, rate in system.states.items()}
+    reached = problem.running_cost.free_symbols | problem.terminal_cost.free_symbols
+    uses = {sp.Symbol(state): rate.free_symbols for state, rate in problem.states.items()}
     for _ in uses:
         reached = reached.union(*(uses[state] for state in reached & uses.keys()))
-    return [rate for state, rate in system.states.items() if sp.Symbol(state) in reached]
+    return [rate for state, rate in problem.states.items() if sp.Symbol(state) in reached]

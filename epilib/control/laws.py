@@ -15,7 +15,7 @@ import sympy as sp
 from epilib.model.budget import within_budget
 from epilib.model.expressions import parse
 
-from .domain import interior_points
+from .problem import interior_points
 
 _BENEFIT = sp.Dummy("z")
 _SAMPLES = 7  # values of the control at which an inverse of f is checked
@@ -80,10 +80,12 @@ def _inverses_of_power(
     """If f is a positive power of a u + b: its inverse for a base above zero, and for any base."""
     positive = sp.Dummy(positive=True)  # with which abs(u) is u
     one_side = sp.powsimp(marginal.xreplace({u: positive})).xreplace({positive: u})
-    factor, power = one_side.as_independent(u, as_Add=False)
+    factor, power = sp.powsimp(sp.expand_power_base(one_side, force=True)).as_independent(
+        u, as_Add=False
+    )
     base, exponent = power.as_base_exp()
     slope = base.diff(u)
-    if slope == 0 or slope.has(u) or not _value(exponent, numbers) > 0:
+    if slope == 0 or slope.has(u) or exponent.has(u) or not _value(exponent, numbers) > 0:
         return []
     above, below = (sp.Max(0, sign * _BENEFIT / factor) ** (1 / exponent) for sign in (1, -1))
     return [(value - base.subs(u, 0)) / slope for value in (above, above - below)]
@@ -93,9 +95,12 @@ def _roots(formula: sp.Expr, u: sp.Symbol) -> list[sp.Expr]:
     """What SymPy offers for the zeros of the formula. Some may be false."""
     if formula.has(sp.Heaviside, sp.Piecewise, sp.Max, sp.Min):
         return []  # SymPy's solver fails on these in many ways
-    roots = within_budget(
-        lambda: sp.solve(formula, u, check=False, simplify=False), calls=_CALLS_TO_SOLVE
-    )
+    try:
+        roots = within_budget(
+            lambda: sp.solve(formula, u, check=False, simplify=False), calls=_CALLS_TO_SOLVE
+        )
+    except (TypeError, ValueError):  # such as a comparison that it cannot decide
+        return []
     return roots or []
 
 

@@ -19,6 +19,7 @@ _SHARE_OF_CURVATURE = 1e-3
 _LEAST_DAMPING = 1e-30
 _MAX_TRIES = 60  # by then the damping has grown 4^60-fold, and the step is nothing
 _MAX_PINNING_ROUNDS = 4
+_SHORTEST_CHORD = 1e-9  # of a control's size; the slope of a shorter one is lost in rounding
 _ON_KINK = 1e-13  # of a control's size: as near to a kink as bisection comes
 
 # Close to the answer, the grid's own error outweighs what a step does to the cost. A rise of
@@ -76,6 +77,23 @@ def _succeeds(sweep: Sweep, trial: Sweep, before: float, after: float, downhill:
     return about_level and after < before
 
 
+def _mean_curvature(sweeper: Sweeper, sweep: Sweep, law: np.ndarray) -> np.ndarray:
+    """d2H/du2 averaged from the controls to their `law`: the slope of a chord of dH/du.
+
+    The curvature at one end says little about the way to the other. At u = 0 that of u^1.5 is
+    infinite, which would hold u there, and that of u^4 is zero, which would fling it away.
+    """
+    curvature = np.nan_to_num(sweep.curvature, posinf=0, neginf=0)
+    for j in sweeper.not_quadratic:
+        u, shortest = sweep.u[j], _SHORTEST_CHORD * sweeper.sizes(sweep, law)[j]
+        nearby = u - np.copysign(shortest, sweep.gradient[j])
+        end = np.where(np.abs(law[j] - u) > shortest, law[j], nearby)
+        end = np.clip(end, sweeper.low[j], sweeper.high[j])
+        rise = sweeper.along_control(sweeper.slopes[j], sweep, j, end)[0] - sweep.gradient[j]
+        curvature[j] = np.nan_to_num(rise / (end - u), posinf=0, neginf=0)
+    return curvature
+
+
 def _smooth_stretch(sweeper: Sweeper, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nearest bound or kink on each side. The linearisation knows nothing of what is beyond."""
     low, high = (np.tile(bound, controls.shape[1]) for bound in (sweeper.low, sweeper.high))
@@ -94,7 +112,7 @@ def _bounded_step(
     controls = sweeper.law(sweep, damping)
     low, high = _smooth_stretch(sweeper, controls)
     pinned = (controls <= low) | (controls >= high)
-    curvature = sweeper.mean_curvature(sweep, controls) + damping
+    curvature = _mean_curvature(sweeper, sweep, controls) + damping
     for _ in range(_MAX_PINNING_ROUNDS):
         try:
             stepped = sweep.u + linearisation.solve(curvature, pinned, controls - sweep.u)

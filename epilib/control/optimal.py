@@ -12,6 +12,7 @@ from epilib.model import Model, parse
 
 from . import advice
 from .convexity import require_convex, require_least_hamiltonian
+from .domain import other_guesses
 from .grids import Grid, controls_on, grid_error, grids, switch_nodes
 from .jumps import Thresholds
 from .newton import newton_iteration
@@ -136,20 +137,29 @@ class _Solver:
         self.sweeper = Sweeper(system, system.adjoints | self.typed_adjoints, on_sweep)
         self.thresholds = Thresholds(system)
         self.failures = 0
+        self.tried_other_guesses = False
         self.history: list[tuple[int, float, float]] = []  # each sweep's steps, cost and residual
 
     def first_sweep(self, grid: Grid, previous: Sweep | None) -> Sweep | None:
         """The sweep from a first guess, or None if the grid is far too coarse for it."""
-        guesses = [np.tile(self.sweeper.guess, len(grid.t))]
-        if previous is not None:
-            guesses.insert(0, controls_on(grid.t, previous))
-        for guess in guesses:
+        for guess in self._guesses(grid, previous):
             sweep = self.sweeper.sweep(grid.t, guess)
             if sweep is not None and self._is_usable(sweep):
                 if not self.history:
                     require_convex(self.sweeper, sweep)
                 return sweep
         return None
+
+    def _guesses(self, grid: Grid, previous: Sweep | None) -> Iterator[np.ndarray]:
+        """The last grid's answer, then the model's values, and as a last resort other constants."""
+        if previous is not None:
+            yield controls_on(grid.t, previous)
+        yield np.tile(self.sweeper.guess, len(grid.t))
+        # On a fine grid, a failure is likely the guess's fault: it may spend a stock into debt.
+        if grid.final and self.warms_up and not self.tried_other_guesses:
+            self.tried_other_guesses = True
+            for guess in other_guesses(self.sweeper.guess, self.sweeper.low, self.sweeper.high):
+                yield np.tile(guess, len(grid.t))
 
     def iterate(self, grid: Grid, first: Sweep) -> Sweep | None:
         """The last of the sweeps on this grid, or None if the grid is too coarse for them.
@@ -208,7 +218,8 @@ class _Solver:
         if unconverged:
             self.failures += 1
             # A finer grid may mend a stall, but it does not make up for too few sweeps.
-            if self.failures >= _MOST_FAILURES or not (stalled or too_coarse):
+            finer_may_help = too_coarse or (stalled and residual >= advice.ROUNDING)
+            if self.failures >= _MOST_FAILURES or not finer_may_help:
                 raise SolverError(self._why_unconverged(sweep, count))
         if too_coarse:
             return advice.after_grid_error(grid, error, self.steps_are_given)

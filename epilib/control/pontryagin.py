@@ -17,13 +17,13 @@ from epilib.model import Model
 from epilib.model.expressions import parse
 from epilib.model.flows import states_in
 
-from .domain import constants, natural_bounds
 from .jumps import refuse_bounds_on_states, refuse_jumps
 from .laws import Law, control_law
+from .problem import Problem, constants, natural_bounds
 
 
 @dataclass(frozen=True, repr=False)
-class OptimalitySystem:
+class OptimalitySystem(Problem):
     """The necessary conditions, from `optimality_system`. The adjoint of S is ``p_S``.
 
     Attributes
@@ -36,15 +36,7 @@ class OptimalitySystem:
         The last two are None where there is no single formula.
     """
 
-    model: Model
-    bounds: dict[str, tuple[float, float]]
-    running_cost: sp.Expr
-    terminal_cost: sp.Expr
     symbols: dict[str, sp.Symbol]
-
-    @cached_property
-    def states(self) -> dict[str, sp.Expr]:
-        return dict(self.model.odes)
 
     @cached_property
     def hamiltonian(self) -> sp.Expr:

@@ -4,7 +4,7 @@ Arrays have a row for each state or control, and time as their last axis.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,9 @@ from epilib.model.codegen import Function, compile_function, define, floored, st
 from epilib.simulation.switches import INSIDE_STEP
 
 from .bisection import minimise
-from .domain import constants, domain, kinks, range_of, with_numbers
+from .domain import domain, kinks, range_of
 from .pontryagin import OptimalitySystem
+from .problem import constants, with_numbers
 
 # A law is read this share of the horizon after its node, so that a step in time counts from then.
 _JUST_AFTER = 1e-11
@@ -24,7 +25,6 @@ _NEGLIGIBLE_CONTROL = 1e-12  # of its range; or else a control that tends to 0 w
 # Where the cost is flat, as u^4 is at 0, rounding in dH/du moves the law far. So a dH/du of under
 # this share of the largest marginal cost counts as zero.
 _NEGLIGIBLE_GRADIENT = 1e-10
-_SHORTEST_CHORD = 1e-9  # of a control's size; the slope of a shorter one is lost in rounding
 
 
 class Sweep(NamedTuple):
@@ -73,13 +73,11 @@ class Sweeper:
     ) -> None:
         self.system, self.on_sweep = system, on_sweep
         self.names = list(system.bounds)
-        model, numbers = system.model, constants(system)
-        x = list(model.states)
+        x = list(system.model.states)
         p = [symbol.name for symbol in system.symbols.values()]
         u = self.names
-
-        def prepared(formulas: Iterable[sp.Expr]) -> list[sp.Expr]:
-            return [floored(with_numbers(f, numbers), model.compartments) for f in formulas]
+        self.variables = x + p + u
+        prepared = self.prepared
 
         # A pass works on floats, step by step; the versions for arrays serve all the steps at once.
         rates = prepared(system.states.values())
@@ -99,7 +97,6 @@ class Sweeper:
         self.slopes = [compile_function([g], x + p + u, []) for g in gradients]  # one at a time
         self.curvature = compile_function(curvatures, x + p + u, [])
         self.is_quadratic = [not c.has(v) for c, v in zip(curvatures, controls, strict=True)]
-        self._hamiltonian = lambda: compile_function(prepared([system.hamiltonian]), x + p + u, [])
 
         domains = [domain(system, name) for name in u]
         self.low, self.high, self.guess = np.hsplit(np.array(domains), 3)
@@ -108,10 +105,10 @@ class Sweeper:
         self.free = [j for j, (low, high, _) in enumerate(domains) if low < high]
         self.not_quadratic = [j for j in self.free if not self.is_quadratic[j]]
 
-    @cached_property
-    def hamiltonian(self) -> Function:
-        """Compiled only when it is needed, which for a quadratic cost is never."""
-        return self._hamiltonian()
+    def prepared(self, formulas: Iterable[sp.Expr]) -> list[sp.Expr]:
+        """The formulas with numbers for the parameters, and safe for a population below zero."""
+        numbers, compartments = constants(self.system), self.system.model.compartments
+        return [floored(with_numbers(formula, numbers), compartments) for formula in formulas]
 
     def sweep(self, t: np.ndarray, u: np.ndarray) -> Sweep | None:
         """States forward, then adjoints backward. None if either overflows."""
@@ -194,23 +191,6 @@ class Sweeper:
         """A function of (x, p, u) at the sweep's nodes, with other `values` for control j."""
         controls = [*sweep.u[:j], values, *sweep.u[j + 1 :]]
         return function(law_times(sweep.t), [*sweep.x, *sweep.p, *controls], ())
-
-    def mean_curvature(self, sweep: Sweep, law: np.ndarray) -> np.ndarray:
-        """d2H/du2 averaged from the controls to their `law`: the slope of a chord of dH/du.
-
-        The curvature at one end says little about the way to the other. At u = 0 that of u^1.5 is
-        infinite, which would hold u there, and that of u^4 is zero, which would fling it away.
-        """
-        curvature = np.nan_to_num(sweep.curvature, posinf=0, neginf=0)
-        sizes = self.sizes(sweep, law)
-        for j in self.not_quadratic:
-            u, shortest = sweep.u[j], _SHORTEST_CHORD * sizes[j]
-            nearby = u - np.copysign(shortest, sweep.gradient[j])
-            end = np.where(np.abs(law[j] - u) > shortest, law[j], nearby)
-            end = np.clip(end, self.low[j], self.high[j])
-            rise = self.along_control(self.slopes[j], sweep, j, end)[0] - sweep.gradient[j]
-            curvature[j] = np.nan_to_num(rise / (end - u), posinf=0, neginf=0)
-        return curvature
 
     def largest_marginal_cost(self, sweep: Sweep) -> np.ndarray:
         """The peak of |dL/du| for each control, as a column. It is dH/du without the adjoints."""

@@ -91,10 +91,10 @@ def after_no_convergence(
     if not stalled:
         return f"{cause} Raise max_sweeps.{_bounds_advice(sweeper)}"
     if steps_are_given:
-        return f"{cause} {_LEAVE_STEPS_OUT}"
+        cause += f" {_LEAVE_STEPS_OUT} That may not be enough."
     states = set(map(sp.Symbol, sweeper.system.states))
-    steps = set().union(*(rate.atoms(sp.Heaviside) for rate in sweeper.system.adjoints.values()))
-    if any(step.free_symbols & states for step in steps):
+    kinks = set().union(*(rate.atoms(sp.Heaviside) for rate in sweeper.system.adjoints.values()))
+    if any(kink.free_symbols & states for kink in kinks):
         return (
             f"{cause} A min, max or abs of a state may be too sharp. In a penalty, square it, as "
             "in max(I - 50, 0)^2, and lower its weight a hundredfold at a time. In a rate, round "

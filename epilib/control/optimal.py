@@ -52,7 +52,8 @@ def optimal_control(
 ) -> Plan:
     """Find controls that satisfy Pontryagin's conditions: a local minimum of the cost.
 
-    The first guess is each control's value in the model.
+    The first guess is each control's value in the model. If no sweep is possible from there, a
+    few other constants are tried.
 
     Parameters
     ----------

@@ -1,6 +1,8 @@
 """What optimal_control cannot solve, it refuses. Each test then follows the advice."""
 
 import re
+from contextlib import nullcontext
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -139,3 +141,19 @@ def test_a_rate_that_jumps_with_a_control():
     on_or_off = ep.Model.from_odes({"x": "-(u > 0.5)"}, {"u": 0}, {"x": 1})
     assert "put u itself in place" in refusal(on_or_off, UNIT, "x + u^2", horizon=1)
     assert ep.optimal_control(STOCK, UNIT, "x + u^2", horizon=1).cost == pytest.approx(11 / 12)
+
+
+def test_a_sharp_penalty_ends_in_advice_and_not_in_a_thousand_sweeps(sir):
+    message = refusal(sir, UNIT, "u^2 + max(I - 50, 0)", horizon=60, steps=120)
+    assert int(offered(r"after (\d+) sweeps", message)) < 200
+    assert "square it" in message
+    assert ep.optimal_control(sir, UNIT, "u^2 + max(I - 50, 0)^2", horizon=60, steps=120).converged
+
+
+def test_the_bar_moves_even_when_every_sweep_fails(monkeypatch):
+    bar = MagicMock()
+    monkeypatch.setattr("epilib.control.optimal.progress", lambda *_: nullcontext(bar))
+    explosive = ep.Model.from_odes({"x": "x^2 + u"}, {"u": 0}, {"x": 1})
+    assert "shorter horizon" in refusal(explosive, UNIT, "x + u^2", horizon=2)
+    assert bar.update.called
+    assert ep.optimal_control(explosive, UNIT, "x + u^2", horizon=0.5).converged

@@ -17,12 +17,12 @@ from epilib.checks import Bounds, ModelError, checked_bounds
 from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import compile_function, stacked
+from epilib.model.steps import floor, mod
 
 from .problem import Problem, constants, with_numbers
 
 _WIDTH_OF_SWITCH = 0.1  # of a suggested smooth switch, as a share of its threshold
 _INEQUALITIES = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
-_STAIRCASES = ("floor", "mod")
 _NO_CONSTRAINTS = "optimal_control does not take state constraints."
 _RAISE_THE_WEIGHT = "Raise its weight tenfold at a time, until the excess is small enough."
 
@@ -56,8 +56,8 @@ def refuse_jumps(problem: Problem) -> None:
     costs = [problem.running_cost, problem.terminal_cost]
     controls = _free_controls(problem)
     steered = _steered_states(problem) | controls
-    for part in sp.Tuple(*costs, *_rates_that_matter(problem)).atoms(sp.Function):
-        if type(part).__name__.lower() in _STAIRCASES and part.free_symbols & steered:
+    for part in sp.Tuple(*costs, *_rates_that_matter(problem)).atoms(floor, mod):
+        if part.free_symbols & steered:
             raise ModelError(
                 f"{part} jumps as a state or a control changes, and the sweep would ignore the "
                 "jumps. Put a smooth formula in its place, such as x - 1/2 for floor(x)."

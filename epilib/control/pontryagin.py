@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from epilib.checks import Bounds, ModelError, checked_bounds, require_known
+from epilib.checks import Bounds, ModelError, checked_bounds, require_known, respelled
 from epilib.display import aligned, latex
 from epilib.model import Model
 from epilib.model.expressions import parse
@@ -139,8 +139,14 @@ def optimality_system(
     """
     if not isinstance(controls, Mapping) or not controls:
         raise ValueError("Give the controls with their bounds, as controls={'u': (0, 1)}.")
+    controls = respelled(controls, model.names)
     refuse_bounds_on_states(model, controls)
     require_known(controls, model.parameters, "control (it must be a parameter):")
+    if scheduled := [name for name in controls if name in model.changes]:
+        raise ModelError(
+            f"{scheduled[0]} follows a schedule, so it cannot be a control too. "
+            "Leave it out of the schedule."
+        )
     model = model.extend(parameters=weights)
     prefix = "p_"
     while any(prefix + state in model.names for state in model.states):

@@ -1,7 +1,7 @@
 """A model is written once, and its equations, code, diagram and SBML are derived from it.
 
 Read `model.py` first, then `expressions.py`, which reads formulas, and `codegen.py`, which
-makes them fast. The primer (book/primer.md) teaches how to write a model.
+makes them fast. The primer (book/primer.md) teaches how to write a model and a schedule.
 """
 
 from .expressions import parse

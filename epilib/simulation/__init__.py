@@ -2,7 +2,7 @@
 
 Read `single.py` first, then `lsoda.py`, which does its work. `batch.py` and
 `dormand_prince.py` are the same pair for `scan`. The primer (book/primer.md)
-teaches both calls.
+teaches both calls. `switches.py` and `thresholds.py` deal with rates that jump.
 """
 
 from epilib.checks import SolverError

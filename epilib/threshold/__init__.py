@@ -2,6 +2,10 @@
 
 Read `next_generation.py` first, then `steady_states.py` and `bifurcations.py`.
 The chapter on thresholds and stability (book/cholera-stability.md) teaches all three.
+
+R0 is found in steps: `new_infections.py`, then `population.py` and `disease_free.py` for the state,
+`linearised.py` for F and V, and `formula.py`. `effective.py` gives R(t). Equilibria are found by
+`root_search.py`, on the faces that `faces.py` allows.
 """
 
 from .bifurcations import Bifurcation, CentreManifold, bifurcation, centre_manifold

@@ -99,8 +99,10 @@ def _births_left_out(
 
 
 def _terms_of_infection(model: Model, infected: Sequence[str], state: str) -> Terms:
-    """The terms of the state's equation that look like infection: the gains that need someone
-    healthy, and losses such as the -p b S I that belongs to (1 - p) b S I."""
+    """The terms of the state's equation that look like infection.
+
+    They are the gains that need someone healthy, and losses such as the -p b S I of (1 - p) b S I.
+    """
     states = {sp.Symbol(name) for name in model.states}
     healthy = {symbol for symbol in states if symbol.name not in infected}
     terms = _products(model.odes[state])

@@ -37,3 +37,26 @@ def test_a_pulse_of_cost_far_shorter_than_a_step():
         STOCK, {"u": None}, "1e4 * (0.3001 < t < 0.3002) * x + u^2", horizon=1
     )
     assert plan.cost == pytest.approx(1 - 0.3001 / 4, rel=1e-4)
+
+
+STOCK = ep.Model.from_odes({"x": "a - u"}, {"a": 0, "u": 0}, {"x": 0})
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        STOCK.schedule({0.31: {"a": 100}, 0.32: {"a": 0}}),
+        STOCK.extend(replace={"a": "50 * (0.31 <= mod(t, 0.5) < 0.32)"}),
+    ],
+)
+def test_a_short_pulse_is_planned_for(model):
+    # The pulses add 1 to x, and the best u is then the constant that minimises u^2 + (1 - u)^2.
+    plan = ep.optimal_control(model, {"u": None}, "u^2", "x^2", horizon=1, steps=20)
+    assert plan.cost == pytest.approx(0.5)
+
+
+def test_a_scheduled_control_and_a_staircase_in_a_state_are_refused():
+    with pytest.raises(ep.ModelError, match="u follows a schedule"):
+        ep.optimal_control(STOCK.schedule({0.5: {"u": 1}}), {"u": None}, "u^2 + x", horizon=1)
+    with pytest.raises(ep.ModelError, match=r"floor\(x\) jumps"):
+        ep.optimal_control(STOCK, {"u": None}, "u^2 + floor(x)", horizon=1)

@@ -18,7 +18,8 @@ def age_structured() -> ep.Model:
     contacts = np.random.default_rng(1).uniform(0.1, 1, (16, 16)) + 3 * np.eye(16)
     parameters = {"b": 0.1, "k": 0.3, "g": 0.2, "ageing": 1 / 1825, "births": 20.0}
     parameters |= {f"c{i}_{j}": contacts[i, j] for i in GROUPS for j in GROUPS}
-    lines, initial = ["-> S0 : births"], {}
+    lines = ["-> S0 : births"]
+    initial: dict[str, float] = {}
     for i in GROUPS:
         force = " + ".join(f"c{i}_{j} * I{j} / N{j}" for j in GROUPS)
         lines += [f"N{i} = S{i} + E{i} + I{i} + R{i}", f"S{i} -> E{i} : b * S{i} * ({force})"]

@@ -1,7 +1,7 @@
 """Flows between compartments, and how to find them in a model that was given as ODEs."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -36,11 +36,29 @@ def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     def multiply_out() -> sp.Expr:
         return sp.Add(*(sp.expand_mul(term, deep=False) for term in sp.Add.make_args(expression)))
 
-    expanded = within_budget(multiply_out, calls=_CALLS_TO_EXPAND)
-    if expanded is None:
-        expanded = expression
-    coefficients = expanded.as_coefficients_dict()
+    return _coefficients(expression, multiply_out)
+
+
+def _coefficients(formula: sp.Expr, expand: Callable[[], sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    expanded = within_budget(expand, calls=_CALLS_TO_EXPAND)
+    coefficients = (formula if expanded is None else expanded).as_coefficients_dict()
     return {term: coefficient for term, coefficient in coefficients.items() if coefficient != 0}
+
+
+def products(formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """As `terms`, but it opens inner brackets too, and leaves each divisor as it was typed."""
+
+    def opened(part: sp.Expr) -> sp.Expr:
+        if part.is_Add:
+            return sp.Add(*map(opened, part.args))
+        if not part.is_Mul:
+            return part
+        opened_so_far = [sp.S.One]
+        for factor in part.args:
+            opened_so_far = [a * b for a in opened_so_far for b in sp.Add.make_args(opened(factor))]
+        return sp.Add(*opened_so_far)
+
+    return _coefficients(formula, lambda: opened(formula))
 
 
 def infer_flows(odes: Mapping[str, sp.Expr]) -> list[Flow]:

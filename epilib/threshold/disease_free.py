@@ -1,6 +1,7 @@
 """The state in which R0 is measured: where the population settles when the disease is absent."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 
@@ -23,10 +24,10 @@ from epilib.model.structure import (
 )
 
 from .links import Link, groups, reached
-from .population import Population
+from .population import Population, is_named_as_size
 from .settling import AT_REST, Settling
 
-_SAME_NUMBER = 1e-12  # two values differ by rounding alone
+_SAME = 1e-12  # two values differ by rounding alone
 _ABOUT_THE_SAME = 0.05  # as when N = 1000, S = 1000 and I = 1
 _MOST_UNKNOWNS = 12  # in one system of equations; SymPy would not solve a larger one in time
 
@@ -69,24 +70,28 @@ class DiseaseFree:
 
     def _match_sizes(self, model: Model, new: Mapping[str, sp.Expr]) -> None:
         """A parameter such as N stands for a constant total only if it can mean no other."""
-        meant = {}
-        for name, candidates in self.population.sizes_by_name(new).items():
+        names_of = defaultdict(list)  # by group
+        for name, candidates in self.population.possible_sizes(new).items():
             value = model.parameters[name]
             near = [g for g in candidates if abs(self._total(g) - value) < _ABOUT_THE_SAME * value]
             if len(near or candidates) == 1:
-                (meant[name],) = near or candidates
+                names_of[(near or candidates)[0]].append(name)
 
-        for name, group in meant.items():
+        for group, names in names_of.items():
             members = reached(group, self.population.links)  # with its tallies
             occupied = {state for state in members if self.state.get(state)}
             blocks = [block for block in self._constant_blocks if occupied <= set(block)]
-            if not occupied or not blocks or list(meant.values()).count(group) > 1:
+            if not occupied or not blocks:
                 continue
             total = self._total(blocks[0])
-            if math.isclose(total, model.parameters[name], rel_tol=_SAME_NUMBER):
-                self.sizes[name] = blocks[0]
-            else:
-                self.mismatches[name] = total
+            likeliest = [name for name in names if is_named_as_size(name)] or names
+            equal = [
+                x for x in likeliest if math.isclose(total, model.parameters[x], rel_tol=_SAME)
+            ]
+            if len(equal) == 1:
+                self.sizes[equal[0]] = blocks[0]
+            elif len(likeliest) == 1 and is_named_as_size(likeliest[0]):
+                self.mismatches[likeliest[0]] = total
 
     def _total(self, states: Iterable[str]) -> float:
         return sum(self.state.get(name, 0.0) for name in states)

@@ -10,6 +10,7 @@ from epilib.checks import ModelError, quote, require_known, respelled
 from epilib.model import Flow, Model, parse
 from epilib.model.budget import within_budget
 from epilib.model.derivatives import symbols_in
+from epilib.model.flows import products
 
 from .population import Population
 
@@ -105,7 +106,7 @@ def _terms_of_infection(model: Model, infected: Sequence[str], state: str) -> Te
     """
     states = {sp.Symbol(name) for name in model.states}
     healthy = {symbol for symbol in states if symbol.name not in infected}
-    terms = _products(model.odes[state])
+    terms = products(model.odes[state])
     terms = {term: terms[term] for term in terms if healthy & set(sp.Mul.make_args(term))}
     gains = [term for term in terms if terms[term] > 0]
 
@@ -121,7 +122,7 @@ def _check_terms(
 ) -> str:
     """A doubt about the terms typed for one state, or ""."""
     ode = model.odes[state]
-    ours, theirs = _products(ode), _products(typed)
+    ours, theirs = products(ode), products(typed)
 
     def is_in_ode(term: sp.Expr, weight: sp.Expr) -> bool:
         if term.is_Symbol:  # 0.5 I - 0.2 I has become 0.3 I, so any split may be meant
@@ -147,21 +148,3 @@ def _check_terms(
 
 def _added(terms: Terms) -> sp.Expr:
     return sp.Add(*(weight * term for term, weight in terms.items()))
-
-
-def _products(formula: sp.Expr) -> Terms:
-    """The terms with their weights, once all brackets outside a divisor or a function are open."""
-
-    def opened(part: sp.Expr) -> sp.Expr:
-        if part.is_Add:
-            return sp.Add(*map(opened, part.args))
-        if not part.is_Mul:
-            return part
-        products = [sp.S.One]
-        for factor in part.args:
-            products = [a * b for a in products for b in sp.Add.make_args(opened(factor))]
-        return sp.Add(*products)
-
-    result = within_budget(lambda: opened(formula))
-    weights = (formula if result is None else result).as_coefficients_dict()
-    return {term: weight for term, weight in weights.items() if weight != 0}

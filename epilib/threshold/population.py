@@ -7,14 +7,17 @@ import sympy as sp
 
 from epilib.model import Model
 from epilib.model.derivatives import symbols_in
-from epilib.model.flows import infer_flows, terms
+from epilib.model.flows import infer_flows, products
 from epilib.model.structure import zero_parameters
 from epilib.model.tallies import tallies
 
 from .links import Link, groups, reached
 
-# How people name the size of a population. What follows the N may say which one, as in N_h.
-_SIZE_NAME = re.compile(r"N_?(?P<suffix>.*)|n|.*(?i:pop|total).*")
+_NAME_OF_SIZE = re.compile(r"N.*|n|.*(?i:pop|total|size|host|human|people).*")
+
+
+def is_named_as_size(name: str) -> bool:
+    return _NAME_OF_SIZE.fullmatch(name) is not None
 
 
 class Population:
@@ -115,21 +118,29 @@ class Population:
                 return True
         return False
 
-    def sizes_by_name(self, new: Mapping[str, sp.Expr]) -> dict[str, list[tuple[str, ...]]]:
+    def possible_sizes(self, new: Mapping[str, sp.Expr]) -> dict[str, list[tuple[str, ...]]]:
         """Each parameter that is used as a population's size, with the groups that it may mean.
 
-        It is named like one, and it divides only terms of infection in which that group has a part.
+        A size divides only terms of infection in which its group has a part. Unless its name says
+        that it is a size, it must be a capital, as in b S I / H, and divide those terms whole.
         """
+        all_terms = {term: term.atoms(sp.Pow) for rate in new.values() for term in products(rate)}
         found = {}
-        for name in self.model.parameters:
-            named, inverse = _SIZE_NAME.fullmatch(name), 1 / sp.Symbol(name)
-            rates = [rate for rate in new.values() if named and inverse in rate.atoms(sp.Pow)]
-            if not (named and rates):
-                continue
-            divided = [t for rate in rates for t in terms(rate) if inverse in t.atoms(sp.Pow)]
-            in_terms = [{symbol.name for symbol in symbols_in(term)} for term in divided]
-            meant = [group for group in self.groups if all(x & set(group) for x in in_terms)]
-            suffix = named["suffix"]
-            labelled = [g for g in meant if suffix and any(x[1:].lstrip("_") == suffix for x in g)]
-            found[name] = labelled or meant
+        for name, value in self.model.parameters.items():
+            inverse = 1 / sp.Symbol(name)
+            divided = [term for term, powers in all_terms.items() if inverse in powers]
+            whole = all(inverse in sp.Mul.make_args(term) for term in divided)
+            # A population of 1 is in shares already. A divisor of 1 is then more likely a duration.
+            if divided and (is_named_as_size(name) or (name[0].isupper() and whole and value != 1)):
+                found[name] = self._groups_meant(name, divided)
         return found
+
+    def _groups_meant(self, name: str, divided: Sequence[sp.Expr]) -> list[tuple[str, ...]]:
+        """Those with a part in every term. The h of N_h or of H may point to that of S_h."""
+        in_terms = [{symbol.name for symbol in symbols_in(term)} for term in divided]
+        meant = [group for group in self.groups if all(used & set(group) for used in in_terms)]
+        label = name.removeprefix("N").lstrip("_").lower()
+        labelled = [
+            g for g in meant if label and any(x[1:].lstrip("_").lower() == label for x in g)
+        ]
+        return labelled or meant

@@ -39,14 +39,14 @@ def test_a_pulse_of_cost_far_shorter_than_a_step():
     assert plan.cost == pytest.approx(1 - 0.3001 / 4, rel=1e-4)
 
 
-STOCK = ep.Model.from_odes({"x": "a - u"}, {"a": 0, "u": 0}, {"x": 0})
+TANK = ep.Model.from_odes({"x": "a - u"}, {"a": 0, "u": 0}, {"x": 0})
 
 
 @pytest.mark.parametrize(
     "model",
     [
-        STOCK.schedule({0.31: {"a": 100}, 0.32: {"a": 0}}),
-        STOCK.extend(replace={"a": "50 * (0.31 <= mod(t, 0.5) < 0.32)"}),
+        TANK.schedule({0.31: {"a": 100}, 0.32: {"a": 0}}),
+        TANK.extend(replace={"a": "50 * (0.31 <= mod(t, 0.5) < 0.32)"}),
     ],
 )
 def test_a_short_pulse_is_planned_for(model):
@@ -57,6 +57,6 @@ def test_a_short_pulse_is_planned_for(model):
 
 def test_a_scheduled_control_and_a_staircase_in_a_state_are_refused():
     with pytest.raises(ep.ModelError, match="u follows a schedule"):
-        ep.optimal_control(STOCK.schedule({0.5: {"u": 1}}), {"u": None}, "u^2 + x", horizon=1)
+        ep.optimal_control(TANK.schedule({0.5: {"u": 1}}), {"u": None}, "u^2 + x", horizon=1)
     with pytest.raises(ep.ModelError, match=r"floor\(x\) jumps"):
-        ep.optimal_control(STOCK, {"u": None}, "u^2 + floor(x)", horizon=1)
+        ep.optimal_control(TANK, {"u": None}, "u^2 + floor(x)", horizon=1)

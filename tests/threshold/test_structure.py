@@ -45,6 +45,8 @@ def check(r0, formula):
         ("b * S * I / D", {"D": 1}, SHARES, "b / (D * g)"),
         ("b * S * I / area", {"area": 1000}, TOWN, "1000 * b / (area * g)"),
         ("b * S * I / N / (1 + I / K)", {"N": 1000, "K": 1000}, TOWN, "b / g"),
+        ("b * S * I / N / D", {"N": 1000, "D": 1000}, TOWN, "b / (D * g)"),
+        ("b * S * I / H / D", {"H": 1000, "D": 5}, TOWN, "b / (D * g)"),
         ("b * S * I / pop", {"pop": 1000}, TOWN, "b / g"),
         ("b * S * I / N", {"N": 999}, TOWN, "1000 * b / (N * g)"),
         ("b * S * I", {}, {"S": 0.7, "I": 0.2, "R": 0.1}, "b / g"),
@@ -73,6 +75,7 @@ def test_the_result_says_whether_n_is_the_population(sir):
     ("name", "hosts", "formula"),
     [
         ("Nh", 1000, "b * sqrt(1000 / (Nh * g * m))"),
+        ("H", 1000, "b * sqrt(1000 / (H * g * m))"),
         ("Nh", 1001, "b * sqrt(1001000 / (g * m)) / Nh"),
         ("N", 1000, "1000 * b / (N * sqrt(g * m))"),
     ],

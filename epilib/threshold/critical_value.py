@@ -4,6 +4,7 @@ Two walks leave the present value, one doubling and one halving, until R0 - 1 ch
 Brent's method then finds the root between the last two values.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -60,12 +61,20 @@ def critical_value(
         for walk in walks:
             trial_excess = excess(walk.trial)
             if trial_excess * present_excess <= 0:
-                root = brentq(
-                    excess, walk.usable, walk.trial, xtol=TINY, rtol=_PRECISION, disp=False
-                )
-                if abs(excess(root)) < _JUMP:
-                    return float(root)
-                raise ModelError(f"R0 jumps over 1 near {name} = {root:.3g}.")
+                return _root(excess, name, walk.usable, walk.trial)
             walk.move_on(trial_was_usable=not math.isnan(trial_excess))
     side = "above" if present_excess > 0 else "below"
     raise ModelError(f"R0 stays {side} 1 for every value of {name} that was tried.")
+
+
+def _root(excess: Callable[[float], float], name: str, first: float, second: float) -> float:
+    """Where R0 - 1 is zero between two values at which its signs differ."""
+    with contextlib.suppress(ValueError):  # R0 has no value somewhere between them
+        root = brentq(excess, first, second, xtol=TINY, rtol=_PRECISION, disp=False)
+        if abs(excess(root)) < _JUMP:
+            return float(root)
+    raise ModelError(
+        f"R0 jumps over 1 between {name} = {first:.3g} and {second:.3g}. So it does with "
+        "vaccination in a population with no births, where any rate reaches everyone in the end. "
+        "If that is the cause, add births and deaths."
+    )

@@ -41,11 +41,13 @@ class Population:
         self._infections = {(a, b) for a, b in self.links if a not in infected and b in infected}
         self.susceptible = [x for x in model.states if x in dict(self._infections)]
 
+        zeros = zero_parameters(model)
+        inflows = [flow for flow in flows if not flow.source and flow.rate.xreplace(zeros) != 0]
+        self._born = {flow.target for flow in inflows if flow.target not in infected}
         # These flows go on when the disease is absent.
-        zeros = zero_parameters(model) | {sp.Symbol(state): sp.S.Zero for state in infected}
+        zeros |= {sp.Symbol(state): sp.S.Zero for state in infected}
         lasting = [flow for flow in flows if flow.rate.xreplace(zeros) != 0]
         self._healthy_links = {(a, b) for a, b, _ in lasting if a and b and a not in infected}
-        self._born = {target for source, target, _ in lasting if not source}
 
     def group_of(self, state: str) -> tuple[str, ...]:
         return next((group for group in self.groups if state in group), (state,))

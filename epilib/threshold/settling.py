@@ -18,7 +18,7 @@ ADVICE = "Give the state at which you want R0 yourself, as disease_free={'S': ..
 _TRACE = 1e-15
 _TRACE_ERROR = 1e-6
 _DYING_OUT = 100  # a class of fewer traces than this, and not growing, counts as empty
-_DURATIONS = np.geomspace(1, 1e14, 15)  # each run is ten times the last, whatever the unit of time
+_DURATIONS = np.geomspace(1, 1e15, 16)  # each run is ten times the last, whatever the unit of time
 _MOST_STEPS = 30_000  # in one run; a population that needs more is cycling, and will never rest
 AT_REST = 1e-8  # the net rate of change, as a share of the gross flows in and out
 _NEWTON_STEPS = 5  # each doubles the correct digits

@@ -166,6 +166,16 @@ def test_a_counter_is_not_people(counted):
     assert r0.disease_free["C"] == 0 and "not people: C." in repr(r0)
 
 
+def test_the_dead_are_not_people_if_births_replace_them():
+    text = "S -> I : b * S * I\nI -> D : g * I\n-> S : g * I"
+    check(r0_of(text, RATES, {"S": 0.9, "I": 0.1, "D": 0.5}), "b / g")
+
+
+def test_vaccination_with_no_births_has_no_critical_rate(sir):
+    with pytest.raises(ep.ModelError, match="jumps over 1 between u = 0 and.*births"):
+        ep.reproduction_number(sir, ["I"]).critical("u")
+
+
 def test_a_tally_of_all_deaths_does_not_stop_the_search_for_rest():
     text = SIR + DEATHS.replace("-> :", "-> D :") + "-> S : L"
     check(r0_of(text, RATES | {"d": 0.01, "L": 1}, TOWN | {"D": 70}), "b * L / d / (g + d)")

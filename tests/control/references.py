@@ -36,3 +36,20 @@ def refusal(*arguments, **options):
     with pytest.raises((ep.ModelError, ep.SolverError)) as caught:
         ep.optimal_control(*arguments, **options)
     return str(caught.value)
+
+
+def ebola_rates(weight):
+    """The Ebola chapter's problem, typed again for a direct transcription."""
+
+    def rates(x, u):  # in units of 100,000 people, which suit IPOPT
+        S, E, I, R = (x[i] for i in range(4))
+        new, mu = 1.83 / 5.61 / 2 * S * I, 1 / 60 / 365
+        return [
+            2 * mu - new - (mu + u[0]) * S + 0.01 * R,
+            new - (1 / 5.3 + mu) * E,
+            E / 5.3 - (1 / 5.61 + mu + u[1]) * I,
+            (0.5 / 5.61 + u[1]) * I + u[0] * S - (0.01 + mu) * R,
+            S + I + weight * (u[0] ** 2 + u[1] ** 2) / 2,
+        ]
+
+    return rates

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import epilib as ep
 from benchmarks import models, transcription
+from tests.control.references import ebola_rates
 from tests.papers.typings import BAKHTIAR, SUMARDI
 
 GROWTH = ep.Model.from_odes({"x": "x + u"}, {"u": 0}, {"x": np.e**2 / 2 - 1})
@@ -71,17 +72,7 @@ def test_the_cholera_chapter_against_direct_transcription():
 
 
 def test_the_ebola_chapter_against_direct_transcription():
-    def rates(x, u):  # in units of 100,000 people, which suit IPOPT
-        S, E, I, R = (x[i] for i in range(4))
-        new, mu = 1.83 / 5.61 / 2 * S * I, 1 / 60 / 365
-        return [
-            2 * mu - new - (mu + u[0]) * S + 0.01 * R,
-            new - (1 / 5.3 + mu) * E,
-            E / 5.3 - (1 / 5.61 + mu + u[1]) * I,
-            (0.5 / 5.61 + u[1]) * I + u[0] * S - (0.01 + mu) * R,
-            S + I + (u[0] ** 2 + u[1] ** 2) / 2,
-        ]
-
+    rates = ebola_rates(weight=1)
     controls, cost = {"u1": (0, 1), "u2": (0, 1)}, "S + I + 1e5/2 * (u1^2 + u2^2)"
     plan = ep.optimal_control(SUMARDI.chapters_model(), controls, cost, horizon=150, steps=600)
     direct = transcription.least_cost(rates, [1.999, 5e-4, 5e-4, 0], 2, 150, 900)

@@ -5,7 +5,7 @@ import pytest
 
 import epilib as ep
 from benchmarks import transcription
-from tests.control.references import refusal
+from tests.control.references import ebola_rates, refusal
 from tests.papers.typings import BAKHTIAR, SUMARDI
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -44,17 +44,7 @@ def test_cholera_costs_more_as_its_controls_do(controls, steps):
 
 
 def test_cheap_controls_that_unsettle_a_coarse_grid_against_direct_transcription():
-    def rates(x, u):  # in units of 100,000 people, which suit IPOPT
-        S, E, I, R = (x[i] for i in range(4))
-        new, mu = 1.83 / 5.61 / 2 * S * I, 1 / 60 / 365
-        return [
-            2 * mu - new - (mu + u[0]) * S + 0.01 * R,
-            new - (1 / 5.3 + mu) * E,
-            E / 5.3 - (1 / 5.61 + mu + u[1]) * I,
-            (0.5 / 5.61 + u[1]) * I + u[0] * S - (0.01 + mu) * R,
-            S + I + 70e-5 * (u[0] ** 2 + u[1] ** 2) / 2,
-        ]
-
+    rates = ebola_rates(weight=70e-5)
     direct = transcription.least_cost(rates, [1.999, 5e-4, 5e-4, 0], 2, 150, 900)
     assert ebola(70, steps=600).cost == pytest.approx(1e5 * direct, rel=1e-4)
 

@@ -172,6 +172,7 @@ class ReproductionNumber(Linearised):
         """The same calculation with other values.
 
         If a parameter such as N was taken as a population's size, the population changes with it.
+        A scheduled parameter gets the new value at `time`; in `effective` it is the base value.
         """
         values = respelled(values, [*self.model.parameters, *self.model.states])
         model = self.model.with_values(**values)

@@ -63,7 +63,7 @@ class Observations:
     def _check_first_period(self) -> None:
         """A count covers the time since the row before, and for the first row since the start."""
         first, gaps = self.times[0] - self.start, np.diff(self.times)
-        usual = float(np.median(gaps))
+        usual = _usual_gap(self.times)
         if first > _LONGER * usual and first > gaps.max():
             earlier = self.to_labels(self.times[:1] - usual)[0]
             label = f"{earlier:g}" if self.origin is None else f"pd.Timestamp('{earlier}')"
@@ -93,7 +93,7 @@ class Observations:
         self.origin = index[0] if isinstance(index, pd.DatetimeIndex) else None
         times = increasing_times(self.to_times(index))
         # The first count needs a period to have been counted in: take the usual gap between rows.
-        usual_gap = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+        usual_gap = _usual_gap(times)
         if self.origin is not None:
             self.start = 0.0
             if start is not None:
@@ -126,6 +126,10 @@ class Observations:
         if self.origin is None:
             return pd.Index(times, name="time")
         return pd.DatetimeIndex(self.origin + pd.to_timedelta(times, "D").round("s"), name="date")
+
+
+def _usual_gap(times: np.ndarray) -> float:
+    return float(np.median(np.diff(times))) if len(times) > 1 else 1.0
 
 
 def _as_numbers(table: pd.DataFrame) -> pd.DataFrame:

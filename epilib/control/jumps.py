@@ -17,12 +17,13 @@ from epilib.checks import Bounds, ModelError, checked_bounds
 from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import compile_function, stacked
-from epilib.model.steps import floor, mod
+from epilib.model.links import Link, reached
+from epilib.model.steps import INEQUALITIES, floor, mod
+from epilib.model.structure import exact
 
 from .problem import Problem, constants, with_numbers
 
 _WIDTH_OF_SWITCH = 0.1  # of a suggested smooth switch, as a share of its threshold
-_INEQUALITIES = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
 _NO_CONSTRAINTS = "optimal_control does not take state constraints."
 _RAISE_THE_WEIGHT = "Raise its weight tenfold at a time, until the excess is small enough."
 
@@ -110,7 +111,7 @@ def _jumps(
     found = []
     for typed in formulas:
         formula = typed.replace(sp.Heaviside, lambda x, *_: sp.Piecewise((1, x > 0), (0, True)))
-        for test in sorted(formula.atoms(*_INEQUALITIES), key=sp.default_sort_key):
+        for test in sorted(formula.atoms(*INEQUALITIES), key=sp.default_sort_key):
             if test.free_symbols & variables and _jumps_at(problem, formula, test, variables):
                 found.append(test)
     return found
@@ -120,18 +121,16 @@ def _jumps_at(
     problem: Problem, formula: sp.Expr, test: Relational, variables: set[sp.Symbol]
 ) -> bool:
     """Whether the formula's two sides differ on the threshold. In doubt, they are taken to."""
-    exact = {
-        symbol: sp.Rational(repr(float(value))) for symbol, value in constants(problem).items()
-    }
-    excess = with_numbers(test.lhs - test.rhs, exact)
+    values = exact({symbol.name: value for symbol, value in constants(problem).items()})
+    excess = with_numbers(test.lhs - test.rhs, values)
     # Every comparison on this threshold flips at once: I <= 50 does when I > 50 does.
     above = {
         other: sp.sympify((other.gts - other.lts) == (test.gts - test.lts))
-        for other in formula.atoms(*_INEQUALITIES)
+        for other in formula.atoms(*INEQUALITIES)
         if {other.lhs, other.rhs} == {test.lhs, test.rhs}
     }
     below = {other: ~truth for other, truth in above.items()}
-    jump = with_numbers(formula.xreplace(above) - formula.xreplace(below), exact)
+    jump = with_numbers(formula.xreplace(above) - formula.xreplace(below), values)
     variable = min(test.free_symbols & variables, key=str)
     low, high = problem.bounds.get(variable.name, (-math.inf, math.inf))
 
@@ -150,19 +149,20 @@ def _free_controls(problem: Problem) -> set[sp.Symbol]:
     return {sp.Symbol(name) for name, (low, high) in problem.bounds.items() if low < high}
 
 
+def _effects(problem: Problem) -> list[Link]:
+    """A link from each name to each state whose rate holds it."""
+    rates = problem.states.items()
+    return [(symbol.name, state) for state, rate in rates for symbol in rate.free_symbols]
+
+
 def _steered_states(problem: Problem) -> set[sp.Symbol]:
     """The states that a control can change, directly or through other states."""
-    reached = _free_controls(problem)
-    uses = {sp.Symbol(state): rate.free_symbols for state, rate in problem.states.items()}
-    for _ in uses:  # no chain is longer than the number of states
-        reached |= {state for state in uses if uses[state] & reached}
-    return reached & uses.keys()
+    steered = reached(map(str, _free_controls(problem)), _effects(problem))
+    return {sp.Symbol(state) for state in problem.states if state in steered}
 
 
 def _rates_that_matter(problem: Problem) -> list[sp.Expr]:
     """The rates of the states that can change the cost. A mere tally may jump as it likes."""
-    reached = problem.running_cost.free_symbols | problem.terminal_cost.free_symbols
-    uses = {sp.Symbol(state): rate.free_symbols for state, rate in problem.states.items()}
-    for _ in uses:
-        reached = reached.union(*(uses[state] for state in reached & uses.keys()))
-    return [rate for state, rate in problem.states.items() if sp.Symbol(state) in reached]
+    in_cost = problem.running_cost.free_symbols | problem.terminal_cost.free_symbols
+    causes = reached(map(str, in_cost), [(state, name) for name, state in _effects(problem)])
+    return [rate for state, rate in problem.states.items() if state in causes]

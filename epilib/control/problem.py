@@ -10,6 +10,7 @@ import sympy as sp
 
 from epilib.checks import ModelError
 from epilib.model import Model
+from epilib.model.structure import as_floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,7 +30,7 @@ class Problem:
 def constants(problem: Problem) -> dict[sp.Symbol, sp.Float]:
     """The value of each parameter and weight that is not a control."""
     parameters = problem.model.parameters.items()
-    return {sp.Symbol(name): sp.Float(v) for name, v in parameters if name not in problem.bounds}
+    return as_floats({name: value for name, value in parameters if name not in problem.bounds})
 
 
 def with_numbers(formula: sp.Expr, numbers: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

@@ -55,7 +55,8 @@ def products(formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
             return part
         opened_so_far = [sp.S.One]
         for factor in part.args:
-            opened_so_far = [a * b for a in opened_so_far for b in sp.Add.make_args(opened(factor))]
+            inside = sp.Add.make_args(opened(factor))
+            opened_so_far = [a * b for a in opened_so_far for b in inside]
         return sp.Add(*opened_so_far)
 
     return _coefficients(formula, lambda: opened(formula))

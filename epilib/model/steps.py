@@ -9,6 +9,8 @@ from typing import Any
 
 import sympy as sp
 
+INEQUALITIES = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
+
 
 class floor(sp.Function):  # SymPy prints a function under its class's name
     """The largest whole number that is not above x."""

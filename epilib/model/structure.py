@@ -23,6 +23,11 @@ def exact(values: Mapping[str, float]) -> dict[sp.Symbol, sp.Rational]:
     return {sp.Symbol(name): sp.Rational(repr(float(value))) for name, value in values.items()}
 
 
+def as_floats(values: Mapping[str, float], digits: int | None = None) -> dict[sp.Symbol, sp.Float]:
+    """As `exact`, with floats in place of fractions."""
+    return {sp.Symbol(name): sp.Float(value, digits) for name, value in values.items()}
+
+
 def simplest_fraction(number: float) -> sp.Rational:
     """The number without the noise of floats: 0.7 + 0.2 + 0.1 is 1, and 1 - 2/3 is 1/3."""
     number = float(number)

@@ -80,9 +80,11 @@ class _Lsoda:
     ) -> None:
         self.model = model
         self.values = [float(value) for value in values]
-        self.rtol, self.max_steps = rtol, max_steps
+        self.max_steps = max_steps
         self.rates = model.function(scalar=True)
         self.has_thresholds = bool(thresholds.thresholds(model))
+        # Loose tolerances would let a solver crawl along a threshold, or stick to it too long.
+        self.rtol = min(rtol, _THRESHOLD_RTOL) if self.has_thresholds else rtol
         self.ramps_to_try = list(thresholds.RAMP_WIDTHS)
         self.last_point: dict[str, float] = {}  # every value by name, where a try last failed
         # To SciPy, 0 means no limit.
@@ -92,8 +94,6 @@ class _Lsoda:
         """As `run`, with further tries if that fails."""
         if not self.has_thresholds:
             return self.run_strictly_or_not(state, stops, atol)
-        # Loose tolerances would let a solver crawl along a threshold, or stick to it too long.
-        self.rtol = min(self.rtol, _THRESHOLD_RTOL)
         while True:
             try:
                 if len(self.ramps_to_try) == len(thresholds.RAMP_WIDTHS):

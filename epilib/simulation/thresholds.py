@@ -12,9 +12,9 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from epilib.model import Model
-from epilib.model.steps import floor, mod
+from epilib.model.steps import INEQUALITIES, floor, mod
+from epilib.model.structure import as_floats
 
-_COMPARISONS = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
 # As shares of the threshold. The second is for when the first is too steep for the solver.
 RAMP_WIDTHS = (1e-7, 1e-5)
 _GENTLE_WIDTH = 0.01  # the same, for the smooth switch that a message suggests
@@ -35,7 +35,7 @@ def _thresholds(
         step: step.args[0].cond
         for step in steps
         if [piece.expr for piece in step.args] == [1, 0]
-        and isinstance(step.args[0].cond, _COMPARISONS)
+        and isinstance(step.args[0].cond, INEQUALITIES)
         and step.has(*states)
     }
 
@@ -55,7 +55,7 @@ def advice(model: Model, near: Mapping[str, float]) -> str:
     """A sentence for each of the model's thresholds, which says how to smooth it."""
     sentences = []
     odes, states = sp.Tuple(*model.odes.values()), [sp.Symbol(state) for state in model.states]
-    for test in sorted(odes.atoms(*_COMPARISONS), key=str):
+    for test in sorted(odes.atoms(*INEQUALITIES), key=str):
         if not test.has(*states):
             continue
         width = _GENTLE_WIDTH * _size(model, test, near)
@@ -78,4 +78,4 @@ def _size(model: Model, test: Relational, near: Mapping[str, float]) -> float:
 
 
 def _value(formula: sp.Expr, values: Mapping[str, float]) -> sp.Expr:
-    return formula.xreplace({sp.Symbol(name): sp.Float(value) for name, value in values.items()})
+    return formula.xreplace(as_floats(values))

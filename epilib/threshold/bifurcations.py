@@ -91,11 +91,12 @@ def centre_manifold(r0: ReproductionNumber, parameter: str) -> CentreManifold:
         return in_numbers(matrix, at.model, at.disease_free)
 
     laws = conservation_laws(model)
-    _require_simple_zero(when_disease_free(J), laws)
-    w, v = _null_vectors(when_disease_free(J), infected, laws)
+    at_threshold = when_disease_free(J)
+    _require_simple_zero(at_threshold, laws)
+    w, v = _null_vectors(at_threshold, infected, laws)
 
-    # v is zero outside the infected states, so only their equations count. With one Jacobian of
-    # their weighted sum's gradient, a model of many groups needs no array of every f_k's.
+    # v is zero outside the infected states, so only their equations count. They are added up
+    # first, so that one matrix of second derivatives serves for all of them.
     weighted = sp.Add(*(sp.Float(v[k]) * rates[k] for k in infected))
     hessian = jacobian(tuple(jacobian((weighted,), states)), states)
     a = w @ when_disease_free(hessian) @ w

@@ -13,6 +13,7 @@ from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import stacked
 from epilib.model.derivatives import symbols_in
+from epilib.model.links import Link, groups, reached
 from epilib.model.structure import (
     conservation_laws,
     conserved,
@@ -23,7 +24,6 @@ from epilib.model.structure import (
     zero_parameters,
 )
 
-from .links import Link, groups, reached
 from .population import Population, is_named_as_size
 from .settling import AT_REST, Settling
 

@@ -52,18 +52,15 @@ def _per_case(rate: sp.Expr, own: str, infected: Sequence[str]) -> dict[str, sp.
     def split(part: sp.Expr) -> dict[str, sp.Expr]:
         if part in no_infection:
             return {part.name: sp.S.One}
-        if part.is_Add and all(map(vanishes, part.args)):
-            splits = [split(term) for term in part.args]
+        if part.is_Add and (caused := [term for term in part.args if vanishes(term)]):
+            others = sp.Add(*(term for term in part.args if term not in caused))  # such as imports
+            splits = [*map(split, caused), by_slopes(others)]
             states = dict.fromkeys(state for factors in splits for state in factors)
             return {x: sp.Add(*(factors.get(x, 0) for factors in splits)) for x in states}
         if part.is_Mul and (causes := [factor for factor in part.args if vanishes(factor)]):
             # In a product of two infected states, those who gain or leave are the cause.
             cause = sp.Symbol(own) if sp.Symbol(own) in causes else causes[0]
             return {state: part / cause * factor for state, factor in split(cause).items()}
-        if part.is_Add and any(map(vanishes, part.args)):  # imported cases have no cause here
-            rest = sp.Add(*(term for term in part.args if not vanishes(term)))
-            caused, others = split(part - rest), by_slopes(rest)
-            return {x: caused.get(x, 0) + others.get(x, 0) for x in caused | others}
         return by_slopes(part)
 
     def by_slopes(part: sp.Expr) -> dict[str, sp.Expr]:

@@ -15,6 +15,7 @@ import sympy as sp
 from epilib.checks import ModelError
 from epilib.model import Model
 from epilib.model.codegen import stacked
+from epilib.model.structure import as_floats
 
 _MAX_FACES = 256
 _FEW_STATES = 6
@@ -73,7 +74,7 @@ class _Rules:
         self.symbols = [sp.Symbol(state) for state in model.states]
         self.values = np.array(list(model.parameters.values()))
         self.rates = model.function()
-        numbers = {sp.Symbol(name): sp.Float(value) for name, value in model.parameters.items()}
+        numbers = as_floats(model.parameters)
         self.formulas = [ode.xreplace(numbers) for ode in model.odes.values()]
         if self.uses_signs:
             totals = laws @ np.array(list(model.initial.values()))

@@ -27,7 +27,10 @@ def new_infection_rates(model: Model, infected: list[str], given: Choice) -> dic
         require_known(given, infected, "infected state")
         return {state: parse(given.get(state, 0), names) for state in infected}
     if not model.flows:
-        likely = {x: _added(_terms_of_infection(model, infected, x)) for x in infected}
+        odes = model.odes
+        likely = {
+            x: _added(_terms_of_infection(model, infected, products(odes[x]))) for x in infected
+        }
         example = {state: str(sp.factor_terms(rate)) for state, rate in likely.items() if rate != 0}
         raise ModelError(
             "ODEs do not show which terms are new infections. Give those terms for each infected "
@@ -40,22 +43,15 @@ def new_infection_rates(model: Model, infected: list[str], given: Choice) -> dic
             f"infections, as new_infections=['-> {infected[0]}']."
         )
     require_known([flow.target for flow in flows], infected, "infected state")
-    return _by_target(flows, infected)
+    return {state: sp.Add(*(f.rate for f in flows if f.target == state)) for state in infected}
 
 
 def _chosen_flows(model: Model, infected: Sequence[str], given: Choice) -> list[Flow]:
     if given is None:
-        return _from_healthy(model.flows, infected)
+        into_infected = [flow for flow in model.flows if flow.target in infected]
+        return [flow for flow in into_infected if flow.source and flow.source not in infected]
     names = [given] if isinstance(given, str) else given
     return list(dict.fromkeys(model.flow(name) for name in names))
-
-
-def _from_healthy(flows: Iterable[Flow], infected: Sequence[str]) -> list[Flow]:
-    return [f for f in flows if f.source and f.source not in infected and f.target in infected]
-
-
-def _by_target(flows: Sequence[Flow], infected: Sequence[str]) -> dict[str, sp.Expr]:
-    return {state: sp.Add(*(f.rate for f in flows if f.target == state)) for state in infected}
 
 
 def doubts(model: Model, new: Mapping[str, sp.Expr], given: Choice, slopes: Slopes) -> list[str]:
@@ -99,14 +95,13 @@ def _births_left_out(
     ]
 
 
-def _terms_of_infection(model: Model, infected: Sequence[str], state: str) -> Terms:
-    """The terms of the state's equation that look like infection.
+def _terms_of_infection(model: Model, infected: Sequence[str], terms: Terms) -> Terms:
+    """Those of an equation's terms that look like infection.
 
     They are the gains that need someone healthy, and losses such as the -p b S I of (1 - p) b S I.
     """
     states = {sp.Symbol(name) for name in model.states}
     healthy = {symbol for symbol in states if symbol.name not in infected}
-    terms = products(model.odes[state])
     terms = {term: terms[term] for term in terms if healthy & set(sp.Mul.make_args(term))}
     gains = [term for term in terms if terms[term] > 0]
 
@@ -129,9 +124,11 @@ def _check_terms(
             return term in ours
         return bool(ours.get(term, 0) / weight >= 1)
 
-    infection = _terms_of_infection(model, infected, state)
+    infection = _terms_of_infection(model, infected, ours)
     likely = _added(infection)
-    remedy = f"The equation's own terms of infection are {quote(str(likely))}." * (likely != 0)
+    remedy = ""
+    if likely != 0:
+        remedy = f"The equation's own terms of infection are {quote(str(likely))}."
     if all(is_in_ode(term, weight) for term, weight in theirs.items()):
         missed = _added({term: infection[term] - theirs.get(term, 0) for term in infection})
         if missed == 0 or not slopes(missed).any():

@@ -8,7 +8,7 @@ F V^-1 counts the cases that it causes. R0 is the largest eigenvalue of that mat
 import contextlib
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ from epilib.display import progress
 from epilib.model import Model, parse
 from epilib.model.budget import within_budget
 from epilib.model.derivatives import derivative
-from epilib.model.structure import depends_on_time
+from epilib.model.structure import as_floats, depends_on_time
 from epilib.model.tallies import tallies
 
 from .assumptions import assumed_of, names
@@ -84,6 +84,8 @@ def reproduction_number(
             "R(t). For a seasonal model neither is the true threshold, which is another quantity "
             "that epilib does not compute."
         )
+    if isinstance(new_infections, Iterator):
+        new_infections = list(new_infections)  # it is read twice
     new = new_infection_rates(model, infected, new_infections)
     given = _checked_state(model, infected, disease_free)
     linearised = cache(lambda: Linearised(model, new, given, time))  # only a doubt needs it
@@ -223,7 +225,7 @@ class ReproductionNumber(Linearised):
             return None
         F, V = self._at_rest(self._F), self._at_rest(self._V)
         # Two roots may tie at the model's own values, so values next to them choose the larger.
-        values = _as_floats(_lowered(own, _SLIGHTLY) | self.disease_free)
+        values = as_floats(_lowered(own, _SLIGHTLY) | self.disease_free, _DIGITS)
         formula = within_budget(lambda: spectral_radius(F, V, found, values))
         if formula is None or not {symbol.name for symbol in formula.free_symbols} <= set(own):
             return None
@@ -303,12 +305,8 @@ def _lowered(values: Mapping[str, float], most: float) -> dict[str, float]:
     return {name: (1 - share) * values[name] for name, share in zip(values, shares, strict=True)}
 
 
-def _as_floats(values: Mapping[str, float]) -> dict[sp.Symbol, sp.Float]:
-    return {sp.Symbol(name): sp.Float(value, _DIGITS) for name, value in values.items()}
-
-
 def _value_of(formula: sp.Expr, values: Mapping[str, float]) -> float:
-    return complex(formula.xreplace(_as_floats(values))).real
+    return complex(formula.xreplace(as_floats(values, _DIGITS))).real
 
 
 def _gives(formula: sp.Expr, values: Mapping[str, float], r0: float) -> bool:

@@ -8,10 +8,9 @@ import sympy as sp
 from epilib.model import Model
 from epilib.model.derivatives import symbols_in
 from epilib.model.flows import infer_flows, products
+from epilib.model.links import Link, groups, reached
 from epilib.model.structure import zero_parameters
 from epilib.model.tallies import tallies
-
-from .links import Link, groups, reached
 
 _NAME_OF_SIZE = re.compile(r"N.*|n|.*(?i:pop|total|size|host|human|people).*")
 
@@ -39,7 +38,8 @@ class Population:
         self.links = {(source, target) for source, target, _ in flows if source and target}
         self.groups = groups([x for x in model.states if x not in self.tallies], self.links)
         self._infections = {(a, b) for a, b in self.links if a not in infected and b in infected}
-        self.susceptible = [x for x in model.states if x in dict(self._infections)]
+        sources = {source for source, _ in self._infections}
+        self.susceptible = [state for state in model.states if state in sources]
 
         zeros = zero_parameters(model)
         inflows = [flow for flow in flows if not flow.source and flow.rate.xreplace(zeros) != 0]

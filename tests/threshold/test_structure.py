@@ -231,10 +231,11 @@ def test_the_suggested_new_infections_work():
     check(ep.reproduction_number(ODES, ["I", "A"], new_infections=new), "b * (1 - p + p * e) / g")
 
 
-def test_a_stage_counted_as_infection_warns():
+@pytest.mark.parametrize("form", [list, iter])
+def test_a_stage_counted_as_infection_warns(form):
     text = "S -> E : b * S * I\nE -> I : E\nI -> R : g * I"
     with pytest.warns(UserWarning, match="E -> I, which only moves cases"):
-        r0_of(text, RATES, SHARES | {"E": 0}, ["E", "I"], new_infections=["S -> E", "E -> I"])
+        r0_of(text, RATES, SHARES | {"E": 0}, ["E", "I"], new_infections=form(["S -> E", "E -> I"]))
 
 
 def test_infected_births_are_pointed_out_and_both_remedies_work():

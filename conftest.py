@@ -2,19 +2,24 @@
 
 import os
 from collections.abc import Iterator
+from importlib.util import find_spec
 from typing import Any
 
 import matplotlib
 import numpy as np
 import pytest
-from hypothesis import settings
 
 import epilib as ep
 
 matplotlib.use("Agg")
 os.environ["EPILIB_QUIET"] = "1"
-settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
-settings.load_profile("quick")
+if find_spec("hypothesis"):  # a reader's environment lacks it
+    from hypothesis import settings
+
+    settings.register_profile(
+        "quick", max_examples=40, derandomize=True, deadline=None, database=None
+    )
+    settings.load_profile("quick")
 
 SIR = ep.Model(
     """

@@ -4,6 +4,7 @@ import re
 import sys
 
 import jupytext
+import libsbml
 import matplotlib
 import numpy as np
 import pytest
@@ -13,8 +14,6 @@ from hypothesis import strategies as st
 import epilib as ep
 from benchmarks import models
 from tools.pages import notebook_pages
-
-libsbml = pytest.importorskip("libsbml")
 
 DIRECTIVE = re.compile(r"^```\{sbml\} (\w+)", re.MULTILINE)
 EXPORTS = [
@@ -69,7 +68,9 @@ def check_consistency(text):
 
 
 def check_solution(text, model):
-    runner = pytest.importorskip("roadrunner").RoadRunner(text)
+    import roadrunner
+
+    runner = roadrunner.RoadRunner(text)
     runner.integrator.relative_tolerance = 1e-11
     runner.integrator.absolute_tolerance = 1e-13
     runner.integrator.maximum_time_step = 0.5  # or it may step over a pulse
@@ -116,7 +117,9 @@ def test_people_are_items_and_time_has_its_unit(sir, options, seconds):
 
 def test_a_rate_rule_has_a_floor_under_a_root_too():
     model = ep.Model.from_odes({"I": "-sqrt(I)"}, initial={"I": 100}, compartments=["I"])
-    runner = pytest.importorskip("roadrunner").RoadRunner(ep.to_sbml(model))
+    import roadrunner
+
+    runner = roadrunner.RoadRunner(ep.to_sbml(model))
     runner["I"] = -1e-9  # where a solver's error might leave it
     assert runner.simulate(0, 1, 2, ["I"])[-1, 0] == pytest.approx(-1e-9)
 

@@ -1,14 +1,19 @@
 PYTHON ?= python3
+PORT ?= 8000
 BIN := .venv/bin
 READY := .venv/ready
+READY_TO_TEST := .venv/ready-to-test
 
-.PHONY: book test test-oldest lint snapshots lab pdf bench lock clean
+.PHONY: book serve test test-oldest lint snapshots lab pdf bench bench-build lock clean
 
-book: $(READY) ## Execute every page and write _build/html
+book: $(READY) ## Run the pages that changed and write _build/html; PYODIDE=folder bundles Pyodide
 	rm -rf _build/html _build/jupyter_execute
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
 
-test: $(READY) ## Unit tests, doctests and nbval; the built book too, if it is up to date
+serve: $(READY) _build/html/claims.json ## Serve the book to this computer, for "Run in your browser"
+	$(BIN)/python -m tools.serve $(PORT)
+
+test: $(READY_TO_TEST) ## Unit tests, doctests and nbval; the built book too, if it is up to date
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope -rs
 
 test-oldest: .venv-oldest/ready ## The doctests and every chapter, on the oldest versions allowed
@@ -16,11 +21,12 @@ test-oldest: .venv-oldest/ready ## The doctests and every chapter, on the oldest
 	OMP_NUM_THREADS=1 EPILIB_QUIET=1 .venv-oldest/bin/pytest --noconftest \
 		-n auto --maxprocesses 4 --dist loadscope -rs tests/snapshots
 
-lint: $(READY)
+lint: $(READY_TO_TEST)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 snapshots: $(READY) ## Refresh the notebooks that nbval runs; PAGES=book/x.md for only some
 	$(BIN)/python -m tools.snapshots $(PAGES)
@@ -28,15 +34,21 @@ snapshots: $(READY) ## Refresh the notebooks that nbval runs; PAGES=book/x.md fo
 lab: $(READY) _build/html/claims.json ## Open copies of the chapters in JupyterLab
 	$(BIN)/python -m tools.lab
 
-pdf: $(READY) _build/html/claims.json ## Print the book to _build/book.pdf
+pdf: $(READY_TO_TEST) _build/html/claims.json ## Print the book to _build/book.pdf
 	$(BIN)/python -m tools.pdf
 
 bench: .venv-bench/ready ## Time epilib against its peers and rewrite benchmarks/results.md
 	.venv-bench/bin/python -m benchmarks
 
-lock: ## Pin both lists of requirements again, for every platform (needs uv)
+bench-build: $(READY) ## Time the build, which is made anew, and rewrite benchmarks/build.md
+	$(BIN)/python -m benchmarks.build
+
+lock: ## Pin each list of requirements again, for every platform (needs uv)
 	uv pip compile --quiet --universal --python-version 3.11 --no-annotate --all-extras \
 		--custom-compile-command "make lock" pyproject.toml requirements.in -o requirements.txt
+	uv pip compile --quiet --universal --python-version 3.11 --no-annotate \
+		--constraint requirements.txt --custom-compile-command "make lock" \
+		requirements-dev.in -o requirements-dev.txt
 	uv pip compile --quiet --universal --python-version 3.11 --no-annotate --all-extras \
 		--resolution lowest-direct --custom-compile-command "make lock" \
 		pyproject.toml requirements-oldest.in -o requirements-oldest.txt
@@ -44,7 +56,7 @@ lock: ## Pin both lists of requirements again, for every platform (needs uv)
 clean:
 	rm -rf _build
 
-_build/html/claims.json: $(wildcard _*.yml book/*.* book/_static/* epilib/*.* epilib/*/*.py tools/*.py)
+_build/html/claims.json: $(wildcard _*.yml book/*.* book/_static/* epilib/*.* epilib/*/*.py tools/*.py tools/*/*.* benchmarks/*.md requirements.txt)
 	$(MAKE) book
 
 $(READY): requirements.txt pyproject.toml
@@ -52,6 +64,10 @@ $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+$(READY_TO_TEST): $(READY) requirements-dev.txt
+	$(BIN)/python -m pip install --quiet -r requirements-dev.txt
 	touch $@
 
 .venv-oldest/ready: requirements-oldest.txt pyproject.toml

@@ -31,6 +31,7 @@ sphinx:
     tools.extension: .
   config:
     github_repository: "" # as "owner/name"; switches on the Colab links
+    run_in_browser: true # builds JupyterLite, and links to it under each chapter's title
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_reference_style: author_year

@@ -155,9 +155,13 @@ class Summarised:
         return str(self.summary().to_html(float_format="{:.5g}".format, border=0))
 
 
+class _Bar(tqdm):
+    monitor_interval = 0  # the monitor is a thread, and Python in a browser cannot start one
+
+
 def progress(total: int | None, unit: str, items: Iterable[Any] | None = None) -> tqdm:
     """A bar that appears after a few seconds of work, unless EPILIB_QUIET is set."""
     quiet = bool(os.environ.get("EPILIB_QUIET"))
-    return tqdm(
+    return _Bar(
         items, total=total, unit=f" {unit}", delay=_SECONDS_BEFORE_BAR, leave=False, disable=quiet
     )

@@ -7,11 +7,13 @@ import sys
 import pytest
 import yaml
 
-from tools import chromium
 from tools.pages import ROOT, SITE
 
 # As in the Makefile.
-SOURCES = ["_*.yml", "book/*.*", "book/_static/*", "epilib/*.*", "epilib/*/*.py", "tools/*.py"]
+SOURCES = [
+    *["_*.yml", "book/*.*", "book/_static/*", "epilib/*.*", "epilib/*/*.py"],
+    *["tools/*.py", "tools/*/*.*", "benchmarks/*.md", "requirements.txt"],
+]
 
 
 def unavailable(reason):
@@ -42,6 +44,8 @@ def own_papers(parts):
 
 @pytest.fixture(scope="session")
 def needs_chromium():
+    from tools import chromium  # here, since a reader's environment has no Playwright
+
     if chromium.find() is None:
         unavailable(chromium.MISSING)
 
@@ -53,6 +57,7 @@ def build_book(tmp_path):
     def build(name, text, settings=None):
         config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
         config["sphinx"]["local_extensions"]["tools.extension"] = str(ROOT)
+        config["sphinx"]["config"]["run_in_browser"] = False
         overlay(config, settings or {})
         (tmp_path / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
         (tmp_path / "book" / "_static").mkdir(parents=True)

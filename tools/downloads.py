@@ -14,6 +14,7 @@ from pybtex.database import parse_file
 from pybtex.richtext import Text
 from sphinx.application import Sphinx
 
+from . import lite
 from .plain_notebook import plain_notebook
 
 PUBLISHED_BRANCH = "gh-pages"  # where Colab and Binder look for the built site
@@ -23,6 +24,11 @@ _INSTALL = """import importlib.util
 
 if importlib.util.find_spec("epilib") is None:
     %pip install -q "epilib[book] @ git+https://github.com/{}\""""
+
+_IN_BROWSER = (
+    '<a class="in-browser" href="{}" target="_blank">Run in your browser</a> '
+    "<span>The first start takes about a minute. Your edits stay in this browser.</span>"
+)
 
 
 def notebook_path(docname: str) -> str:
@@ -36,9 +42,17 @@ def executed_notebook(env: Any, docname: str) -> nbformat.NotebookNode | None:
     return nbformat.read(path, as_version=4) if env.nb_metadata.get(docname) else None
 
 
+def as_text(expression: str) -> str:
+    return f"str({expression})"
+
+
+def sbml_of(variable: str) -> str:
+    return f"__import__('epilib').to_sbml({variable})"
+
+
 def _evaluate(document: nodes.document, expression: str) -> str:
     """Ask the page's kernel for the expression as text. An error stops the build."""
-    outputs = retrieve_eval_data(document, f"str({expression})")
+    outputs = retrieve_eval_data(document, as_text(expression))
     return str(ast.literal_eval(outputs[-1].data["text/plain"]))
 
 
@@ -60,7 +74,7 @@ class SbmlDownload(DirectiveBase):
     def run(self) -> list[nodes.Node]:
         env, variable = self.document.settings.env, self.arguments[0]
         name = f"{Path(env.docname).name}-{variable}.xml"
-        text = _evaluate(self.document, f"__import__('epilib').to_sbml({variable})")
+        text = _evaluate(self.document, sbml_of(variable))
         _save(env.app, f"models/{name}", text)
         link = f'<a download href="{_to_root(env.docname)}models/{escape(name)}">as SBML</a>'
         return [_line(f"Download this model {link}, for COPASI or Tellurium.")]
@@ -93,6 +107,9 @@ def add_notebooks(app: Sphinx, doctree: nodes.document) -> None:
         )
     title = next(doctree.findall(nodes.title))
     title.parent.insert(1, _line("Download: " + " · ".join(links)))
+    if app.config.run_in_browser:
+        address = _to_root(docname) + lite.address(f"{name}.ipynb")
+        title.parent.insert(1, _line(_IN_BROWSER.format(escape(address))))
 
 
 def _citations(app: Sphinx) -> dict[str, tuple[str, str]]:

@@ -51,6 +51,12 @@ def plain_notebook(
     return new.new_notebook(cells=cells, metadata={"kernelspec": executed.metadata.kernelspec})
 
 
+def picture_in(cell: nbformat.NotebookNode, output: nbformat.NotebookNode) -> tuple[str, str]:
+    """A figure's alt text, and an address that holds the picture itself."""
+    alt = cell.metadata.get("mystnb", {}).get("image", {}).get("alt", "").strip()
+    return alt, f"data:image/png;base64,{''.join(output.data['image/png'].split())}"
+
+
 def _preview(executed: nbformat.NotebookNode, tag: str) -> str:
     """The output of the cell with this tag, as Markdown."""
     cell = next(cell for cell in executed.cells if tag in cell.metadata.get("tags", []))
@@ -58,8 +64,8 @@ def _preview(executed: nbformat.NotebookNode, tag: str) -> str:
     for output in cell.outputs:
         data = output.get("data", {})
         if "image/png" in data:
-            alt = cell.metadata.get("mystnb", {}).get("image", {}).get("alt", "").strip()
-            parts.append(f"![{alt}](data:image/png;base64,{''.join(data['image/png'].split())})")
+            alt, address = picture_in(cell, output)
+            parts.append(f"![{alt}]({address})")
         elif "text/html" in data:  # Markdown allows no style sheet, and ends HTML at a blank line
             parts.append(re.sub(r"(?s)<style.*?</style>|\n\s*", "", data["text/html"]))
         elif "text/latex" in data:

@@ -1,9 +1,18 @@
-"""{preview} TAG: show the output of a later cell, so that a chapter can open with its result."""
+"""Show a cell's output in a second place, so that no picture is a copy that can go stale.
+
+{preview} TAG opens a chapter with the output of a later cell. {front-picture} shows the figure of
+the book's first cell with the tag `front-page`.
+"""
+
+from html import escape
 
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 from sphinx.util.docutils import SphinxDirective
+
+from .downloads import executed_notebook
+from .plain_notebook import picture_in
 
 
 class Preview(SphinxDirective):
@@ -34,3 +43,17 @@ def fill(app: Sphinx, doctree: nodes.document) -> None:
         for element in copy.findall(nodes.Element):
             element["ids"] = [f"preview-{name}" for name in element["ids"]]
         placeholder += copy
+
+
+def note_front_picture(app: Sphinx, doctree: nodes.document) -> None:
+    notebook = executed_notebook(app.env, app.env.docname)
+    for cell in notebook.cells if notebook else []:
+        if "front-page" in cell.metadata.get("tags", []):
+            app.env.metadata[app.env.docname]["front_picture"] = picture_in(cell, cell.outputs[-1])
+
+
+def front_picture(app: Sphinx, docname: str) -> str:
+    for page in app.env.collect_relations():
+        if picture := app.env.metadata[page].get("front_picture"):
+            return f'<img alt="{escape(picture[0])}" src="{picture[1]}">'
+    return ""

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import large_models, stochastic, tasks
+from . import large_models, stochastic, targets, tasks
 
 Task = Callable[[], np.ndarray]
 ROUNDS = 5
@@ -71,8 +71,9 @@ def race(
     if not gap < allowed:
         raise SystemExit(f"{name} and {peer} disagree by {gap:.2g}.")
     ratio = time_ratio(ours, theirs)
-    aim = f"{target}: {'met' if ratio >= target else '**missed**'}" if target else ""
-    return f"| `{name}` | {peer} | {ratio:.1f}× as fast | {aim} | {gap:.0e} |"
+    if target:
+        targets.note(f"`{name}` against {peer}", f"{target}× as fast", ratio >= target)
+    return f"| `{name}` | {peer} | {ratio:.1f}× as fast | {gap:.0e} |"
 
 
 def races_by_chance() -> list[str]:
@@ -85,7 +86,7 @@ def races_by_chance() -> list[str]:
 
 def main() -> None:
     timed = large_models.table()  # first, while nothing is cached
-    lines = ["| Task | Against | Ratio | Target | Answers differ by |", "|---|---|---|---|---|"]
+    lines = ["| Task | Against | Ratio | Answers differ by |", "|---|---|---|---|"]
     for name, ours, peer, theirs, target, allowed in RACES:
         mine, other = ours(), theirs()
         gap = (np.abs(mine - other) / np.abs(other).max(axis=0)).max()
@@ -93,15 +94,15 @@ def main() -> None:
     lines += races_by_chance()
     for name, small, large in TENFOLD:
         ratio, (task, _, what) = time_ratio(small, large), name.partition(": ")
-        aim = f"linear: {'met' if ratio <= 11 else '**missed**'}"
-        lines.append(
-            f"| `{task}`, ten times the {what} | itself | {ratio:.1f}× the time | {aim} | |"
-        )
+        label = f"`{task}`, ten times the {what}"
+        targets.note(label, "at most 11× the time", ratio <= 11)
+        lines.append(f"| {label} | itself | {ratio:.1f}× the time | |")
     ratio = peak_memory(partial(tasks.filter_epilib, 3000, 10_000)) / peak_memory(
         tasks.filter_epilib
     )
-    aim = f"under 20: {'met' if ratio < 20 else '**missed**'}"
-    lines.append(f"| `enkf`, ten times both | itself | {ratio:.1f}× the memory | {aim} | |")
+    label = "`enkf`, ten times the members and the steps"
+    targets.note(label, "under 20× the memory", ratio < 20)
+    lines.append(f"| {label} | itself | {ratio:.1f}× the memory | |")
 
     lines += ["", *timed]
 
@@ -118,7 +119,7 @@ def main() -> None:
     machine = f"{platform.system()} {platform.machine()} with {os.cpu_count()} cores"
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
     lines.append(f"\nMeasured on {machine}, Python {platform.python_version()}, {versions}.")
-    print(text := "\n".join(lines))
+    print(text := "\n".join([*lines, *targets.section()]))
     Path(__file__).with_name("results.md").write_text(text + "\n", "utf-8")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 import epilib as ep
 
-from . import models
+from . import models, targets
 
 GROUPS = range(16)
 
@@ -68,11 +68,11 @@ TASKS: list[tuple[str, Callable[[], np.ndarray], float]] = [
 
 def table() -> list[str]:
     """Each task is run once, as a user would, because a second run would find its algebra done."""
-    lines = ["| Task | Time | Target |", "|---|---|---|"]
+    lines = ["| Task | Time |", "|---|---|"]
     for name, task, target in TASKS:
         began = time.perf_counter()
         task()
         seconds = time.perf_counter() - began
-        verdict = "met" if seconds < target else "**missed**"
-        lines.append(f"| {name} | {seconds:.1f} s | under {target} s: {verdict} |")
+        targets.note(name, f"under {target} s", seconds < target)
+        lines.append(f"| {name} | {seconds:.1f} s |")
     return lines

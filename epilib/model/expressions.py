@@ -231,9 +231,9 @@ class _Parser:
         return sp.Mul(*factors)
 
     def signed(self) -> sp.Expr:
-        self.nesting += 1
         if self.nesting > MAX_NESTING:
             self.fail(f"A formula may be nested at most {MAX_NESTING} deep. Use fewer brackets.")
+        self.nesting += 1
         if sign := self.take("+", "-"):
             value = self.signed() if sign == "+" else -self.signed()
         else:

@@ -74,6 +74,7 @@ def test_values(text, expected, scalar):
         ("exp(exp(exp(9))) < x", "too large"),
         ("abs(" * 25 + "x - 1" + ")" * 25, "too involved"),
         ("1e999999999", "300 digits"),
+        ("(" * 31 + "x" + ")" * 31, "nested at most 30"),
         ("(" * 1000 + "x" + ")" * 1000, "nested"),
         ("-" * 1000 + "x", "nested"),
         ("x + " * 2000 + "x", "characters"),
@@ -175,3 +176,7 @@ def test_parsed_formulas_agree_with_plain_arithmetic(pair):
 def test_any_text_parses_or_gets_a_model_error(pieces):
     with contextlib.suppress(ep.ModelError):
         assert isinstance(ep.parse("".join(pieces)), sp.Expr)
+
+
+def test_brackets_nest_as_deep_as_the_error_says():
+    assert ep.parse("(" * 30 + "x" + ")" * 30) == ep.parse("x")

@@ -1,6 +1,7 @@
 """A judged table as HTML: in each cell, the paper's value above ours and the verdict's mark.
 
-Where the table is too wide for its place, each cell becomes a card with its own labels.
+A table that is a little too wide for its place gets smaller type. If that is not enough, each cell
+becomes a card with its own labels.
 """
 
 import math
@@ -26,9 +27,11 @@ _STYLE = """
 .judged table td[hidden]{display:table-cell!important;visibility:hidden}
 .judged table tr[hidden]{display:none!important}
 """
-_AS_CARDS = """
-@container (max-width:WIDTHem){
-.judged table.wWIDTH,.judged .wWIDTH tbody{display:block;width:100%}
+_SMALLER_TYPE = 0.9  # which keeps it above 12 pixels on the book's pages
+_WHEN_NARROW = """
+@container (max-width:WIDTHem){.judged table.wWIDTH{font-size:SMALLERem}}
+@container (max-width:LEASTem){
+.judged table.wWIDTH,.judged .wWIDTH tbody{display:block;width:100%;font-size:1em}
 .judged .wWIDTH :is(thead,.lines,.blank,td[hidden]){display:none!important}
 .judged .wWIDTH tr{display:grid;gap:.3em;grid-template-columns:repeat(auto-fill,minmax(CARDem,1fr))}
 .judged .wWIDTH tbody th{grid-column:1/-1;padding:.4em 0 0}
@@ -64,7 +67,9 @@ def _grid(cells: list[Fields], excerpt: bool) -> str:
     heads = "".join(f'<th scope="col">{text(column)}</th>' for column in columns)
     body = "".join(_row(row, columns, excerpt) for row in rows.values())
     width, card = _widths(cells, columns)
-    style = _STYLE + _AS_CARDS.replace("WIDTH", str(width)).replace("CARD", str(card))
+    least = math.ceil(_SMALLER_TYPE * width)
+    sizes = {"WIDTH": width, "SMALLER": _SMALLER_TYPE, "LEAST": least, "CARD": card}
+    style = _STYLE + re.sub("|".join(sizes), lambda name: str(sizes[name[0]]), _WHEN_NARROW)
     return (
         f'<style>{style.replace(chr(10), "")}</style><div class="judged"><table class="w{width}">'
         f"<thead><tr><td></td><td></td>{heads}</tr></thead><tbody>{body}</tbody></table></div>"

@@ -176,11 +176,11 @@ def bifurcation(model: Model, parameter: str, values: ArrayLike) -> Bifurcation:
 
     Examples
     --------
-    >>> ep.bifurcation(endemic, "beta", [0.1, 0.42]).table.round(1)
-       beta       S     I  stable
-    0   0.1  1000.0   0.0    True
-    1   0.4  1000.0   0.0   False
-    2   0.4   500.0  23.8    True
+    >>> ep.bifurcation(endemic, "beta", [0.1, 0.42]).table.round(2)
+       beta       S      I  stable
+    0  0.10  1000.0   0.00    True
+    1  0.42  1000.0   0.00   False
+    2  0.42   500.0  23.81    True
     """
     parameter = known_name(parameter, model.parameters, "parameter")
     found: list[tuple[float, Equilibrium]] = []

@@ -50,7 +50,7 @@ class Equilibrium:
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
-        """Normalised indices: the % change in each state (columns) for a 1% rise in each parameter.
+        """The % change in each state (columns) for a 1% rise in each parameter (rows).
 
         Conserved totals stay at their initial values, even if a parameter such as N equals one.
         A parameter that is 0 or unused has the index 0. An index that does not exist is NaN:

@@ -19,6 +19,7 @@ parts:
       - file: book/covid-sidarthe
   - caption: Your turn
     chapters:
+      - file: book/browser
       - file: book/own-paper
       - file: book/template
       - file: book/lecturers

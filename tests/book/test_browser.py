@@ -12,7 +12,7 @@ from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 from tools import chromium
-from tools.pages import built, pages
+from tools.pages import ROOT, built, pages
 
 PHONE, DESK = {"width": 390, "height": 800}, {"width": 1366, "height": 800}
 RAW = re.compile(r"\\[a-zA-Z]{2,}|\\[(\[]|\$\$|\$\S[^$\n]*\$|\{[a-z:-]+\}`|```|:::|\{(eval|cite)")
@@ -205,6 +205,21 @@ def test_a_table_is_one_folded_entry_and_a_link_to_a_cell_unfolds_it(context, cl
         cell.locator("a").click()
         tab.wait_for_url(f"**/*#{anchor}", timeout=60_000)
         expect(tab.locator(f"#{anchor}")).to_be_visible(timeout=60_000)
+
+
+def test_the_first_screen_has_a_picture_three_ways_in_and_the_top_of_the_scoreboard(context):
+    with visit(context, built(pages()[0])) as tab:
+        ways = tab.locator(".ways-in strong")
+        expect(ways).to_have_text(["Read", "Run in your browser", "Teach"])
+        first_bar = tab.locator(".scoreboard .bar").first
+        for part in [*ways.all(), tab.locator(".epidemic img"), first_bar]:
+            expect(part).to_be_in_viewport(ratio=1)
+
+
+def test_the_filters_table_is_a_table_on_a_laptop(context):
+    with visit(context, built(ROOT / "book" / "cholera-filter.md")) as tab:
+        tab.set_viewport_size(DESK | {"width": 1280})
+        expect(tab.locator(".judged thead").first).to_be_visible()
 
 
 def test_the_menu_opens_on_a_phone(context):

@@ -25,6 +25,7 @@ _RUNTIME = [
     "python_stdlib.zip",
     "pyodide-lock.json",
 ]
+_SCRIPTS = ["startup.js", "uploads.js"]
 # Pyodide resolves addresses from the kernel's script, in extensions/@jupyterlite/NAME/static.
 _WHEELS_FROM_KERNEL = "../../../../wheels"
 
@@ -44,7 +45,7 @@ def build(downloads: Path, target: Path, pyodide: Path | None = None) -> None:
         (source / "jupyter-lite.json").write_text(json.dumps(settings), "utf-8")
         _run_jupyterlite(source, target)
         shutil.move(source / "wheels", target / "wheels")
-    _explain_failed_starts(target, "" if pyodide else f"{CDN}pyodide.js")
+    _add_our_scripts(target, "" if pyodide else f"{CDN}pyodide.js")
     for file in bundled:
         (target / "pyodide").mkdir(exist_ok=True)
         shutil.copyfile(file, target / "pyodide" / file.name)
@@ -82,7 +83,7 @@ def _settings(packed: list[Path], pyodide_address: str) -> dict[str, Any]:
     return {
         "jupyter-lite-schema-version": 0,
         "jupyter-config-data": {
-            "exposeAppInBrowser": True,  # the tests read a notebook's outputs through it
+            "exposeAppInBrowser": True,  # for uploads.js, and for the tests
             "litePluginSettings": {f"{_KERNEL}:kernel": kernel},
         },
     }
@@ -107,8 +108,8 @@ def _run_jupyterlite(source: Path, target: Path) -> None:
         raise ExtensionError(f"JupyterLite could not be built.\n{done.stdout}{done.stderr}")
 
 
-def _explain_failed_starts(target: Path, pyodide_address: str) -> None:
-    code = Path(__file__).with_name("startup.js").read_text("utf-8")
+def _add_our_scripts(target: Path, pyodide_address: str) -> None:
+    code = "".join(Path(__file__).with_name(name).read_text("utf-8") for name in _SCRIPTS)
     script = f'<script data-pyodide="{pyodide_address}">{code}</script>'
     for page in (target / "index.html", target / "lab" / "index.html"):
-        page.write_text(page.read_text("utf-8").replace("</body>", f"{script}</body>"), "utf-8")
+        page.write_text(page.read_text("utf-8").replace("</html>", f"{script}</html>"), "utf-8")

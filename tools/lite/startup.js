@@ -3,7 +3,7 @@ function explain(text) {
   const note = Object.assign(document.createElement("p"), { textContent: text, role: "alert" });
   note.style.cssText = `position: fixed; inset: auto 0 0; z-index: 9999; margin: 0; padding: 1.5em;
     background: #fff3cd; color: #222; font: 16px/1.5 sans-serif`;
-  document.body.append(note);
+  document.documentElement.append(note);
 }
 
 const pyodide = document.currentScript.dataset.pyodide;

@@ -59,10 +59,12 @@ clean:
 _build/html/claims.json: $(wildcard _*.yml book/*.* book/_static/* epilib/*.* epilib/*/*.py tools/*.py tools/*/*.* benchmarks/*.md requirements.txt)
 	$(MAKE) book
 
+# pip would also compile the packages' own tests, which takes 100 MB.
 $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or newer is needed: try make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 

@@ -79,10 +79,16 @@ def faults(pages: list[Path], folder: Path = FOLDER) -> list[str]:
     return found
 
 
+def what_failed(page: str, error: BaseException | None) -> str:
+    """A ClaimError's message says all. Any other error needs its cell and its traceback."""
+    if isinstance(error, CellExecutionError) and error.ename == "ClaimError":
+        return f"{page}: {error.evalue}"
+    return f"{page}: {error}"
+
+
 if __name__ == "__main__":
     for source in [*map(Path, sys.argv[1:])] or notebook_pages():
         try:
             print("wrote", write(source).relative_to(ROOT))
         except CellExecutionError as error:  # our own traceback would only bury the cell's
-            is_claim = error.ename == "ClaimError"
-            sys.exit(f"{source.name}: {error.evalue if is_claim else error}")
+            sys.exit(what_failed(source.name, error))

@@ -86,7 +86,8 @@ def test_an_edit_runs_that_page_alone_and_the_scoreboard_follows(book, capfd):
     book.page("a", JUDGE.format(3, "reproduced"))
     with pytest.raises(subprocess.CalledProcessError):
         book.build()
-    assert "mine.x is 'not reproduced'" in "".join(capfd.readouterr())
+    last_lines = "\n".join(capfd.readouterr().err.splitlines()[-8:])
+    assert "a.md: mine.x is 'not reproduced'" in last_lines
 
     book.page("a", JUDGE.format(3, "not reproduced"))
     book.page("b", "x = 6", "Only the words differ: {eval}`x * 7`.")

@@ -50,6 +50,8 @@ def record(
     kernel: NotebookClientInline, stop: threading.Event
 ) -> tuple[Recording, list[str] | None]:
     """Run the kernel's notebook, and list the files that it read, if they are all known."""
+    if stop.is_set():
+        raise CancelledError
     notebook, results = kernel.notebook, []
     with kernel:
         kernel.eval_variable(f"_watcher = {{}}; exec({_WATCHER!r}, _watcher); _watcher['watch']()")

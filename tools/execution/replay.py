@@ -3,21 +3,29 @@
 import copy
 import logging
 import os
+import signal
 import sys
 import threading
 from collections import defaultdict, deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import myst_nb.sphinx_
-from myst_nb.core.execute import NotebookClientBase, NotebookClientInline, create_client
+from myst_nb.core.execute import (
+    ExecutionError,
+    NotebookClientBase,
+    NotebookClientInline,
+    create_client,
+)
 from myst_nb.core.execute.inline import ModifiedNotebookClient
 from myst_nb.core.read import create_nb_reader
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.util import logging as sphinx_logging
 
+from ..snapshots import what_failed
 from . import store
 from .recording import Recording, steps_of
 
@@ -123,11 +131,21 @@ class Runner:
         kernel = create_client(*arguments)
         if not isinstance(kernel, NotebookClientInline):
             return kernel
-        return Replay(kernel, self._recording(self.app.env.docname, kernel).result())
+        try:
+            return Replay(kernel, self._recording(self.app.env.docname, kernel).result())
+        except ExecutionError as error:  # Sphinx's tracebacks would bury the cell's own
+            self.stop.set()
+            self.pool.shutdown()
+            raise SystemExit(what_failed(str(kernel.path), error.__cause__)) from None
+
+    def interrupt(self, number: int, frame: FrameType | None) -> None:
+        """Sphinx sends no event on Ctrl+C, and Python would wait for every page."""
+        self.stop.set()
+        raise KeyboardInterrupt
 
     def finish(self, app: Sphinx, error: Exception | None) -> None:
         self.stop.set()
-        self.pool.shutdown(cancel_futures=True)
+        self.pool.shutdown()
         if error is None:
             names = ", ".join(sorted(self.ran)) or "none has changed"
             _log.info(f"Ran {len(self.ran)} of {len(self.recordings)} notebooks: {names}.")
@@ -156,5 +174,6 @@ def setup(app: Sphinx) -> None:
     ModifiedNotebookClient.coalesce_streams = True
     runner = Runner(app)
     myst_nb.sphinx_.create_client = runner.create_client  # type: ignore[assignment]
+    signal.signal(signal.SIGINT, runner.interrupt)
     app.connect("env-before-read-docs", runner.start_all)
     app.connect("build-finished", runner.finish)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
+from sphinx.errors import ExtensionError
 
 from . import FOLDER, site
 
@@ -19,7 +20,10 @@ class _Build:
     def check(self, app: Sphinx) -> None:
         """A mistyped folder should stop the build before the chapters run."""
         if app.config.run_in_browser and self.pyodide:
-            site.pyodide_files(self.pyodide)
+            try:
+                site.pyodide_files(self.pyodide)
+            except ExtensionError as error:  # Sphinx's tracebacks would bury the message
+                raise SystemExit(str(error)) from None
 
     def start(self, app: Sphinx, env: Any) -> None:
         if app.config.run_in_browser and app.builder.format == "html":

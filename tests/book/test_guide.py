@@ -21,7 +21,8 @@ def test_the_readmes_headlines_are_true(parts):
         assert f"**{sum(counts.values())} claims: {verdicts}.**" in readme
 
 
-def test_a_copy_of_the_template_reaches_the_scoreboard_and_nbval(tmp_path):
+def test_a_copy_of_the_template_reaches_the_scoreboard_and_nbval(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYODIDE", raising=False)  # it may count from the checkout
     for folder in ("book", "tools"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     shutil.copy(ROOT / "_config.yml", tmp_path)
@@ -40,6 +41,7 @@ def test_a_copy_of_the_template_reaches_the_scoreboard_and_nbval(tmp_path):
     assert [claim["id"] for claim in claims] == ["mine.r0-formula", "mine.r0", "mine.peak"]
     front = (site / "book" / "index.html").read_text("utf-8")
     assert "3 claims:" in front and "<small>&lt;b&gt;An paper" in front
+    assert (site / "lite" / "files" / "my-paper.ipynb").exists()
     snapshots.write(page, tmp_path)
     assert snapshots.faults([page], tmp_path) == []
 

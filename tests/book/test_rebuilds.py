@@ -119,6 +119,14 @@ def test_an_edit_to_epilib_or_a_pin_runs_every_page(book):
     assert book.build() == ["a", "b"]
 
 
+def test_a_cell_with_unreadable_options_is_named_with_its_page(book, capfd):
+    book.page("a", "1")
+    book.page("b", "---\ntags: [unclosed\n---\n1")
+    with pytest.raises(subprocess.CalledProcessError):
+        book.build()
+    assert re.search(r"b\.md: .*line \d+", capfd.readouterr().err)
+
+
 @pytest.mark.skipif(replay._cores() < 2, reason="This machine has one core.")
 def test_two_pages_run_at_the_same_time(book):
     meet = """import os, time

@@ -20,7 +20,7 @@ from myst_nb.core.execute import (
     create_client,
 )
 from myst_nb.core.execute.inline import ModifiedNotebookClient
-from myst_nb.core.read import create_nb_reader
+from myst_nb.core.read import MystMetadataParsingError, create_nb_reader
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.util import logging as sphinx_logging
@@ -77,7 +77,10 @@ def _kernel_for(env: Any, docname: str) -> NotebookClientInline | None:
     text = Path(path).read_text("utf-8-sig", errors="replace")  # Sphinx will report bad bytes
     if (reader := create_nb_reader(path, env.myst_config, settings, text)) is None:
         return None
-    notebook = reader.read(text)
+    try:
+        notebook = reader.read(text)
+    except MystMetadataParsingError as error:
+        raise SystemExit(what_failed(path, error)) from None
     if settings.metadata_key in notebook.metadata:  # it waits until MyST-NB applies its settings
         return None
     kernel = create_client(notebook, path, settings, _kernel_log)
@@ -121,8 +124,9 @@ class Runner:
     def start_all(self, app: Sphinx, env: Any, docnames: list[str]) -> None:
         # The longest go first, so that no core is left alone with one at the end.
         docnames.sort(key=lambda name: -os.path.getsize(env.doc2path(name)))
-        for docname in docnames:
-            if kernel := _kernel_for(env, docname):
+        kernels = {docname: _kernel_for(env, docname) for docname in docnames}
+        for docname, kernel in kernels.items():
+            if kernel:
                 self._recording(docname, kernel)
         docnames.sort(key=lambda name: name in self.ran)  # Sphinx reads the others meanwhile
 

@@ -80,11 +80,9 @@ class SbmlDownload(DirectiveBase):
         return [_line(f"Download this model {link}, for COPASI or Tellurium.")]
 
 
-def add_notebooks(app: Sphinx, doctree: nodes.document) -> None:
+def add_notebooks(app: Sphinx, doctree: nodes.document, executed: nbformat.NotebookNode) -> None:
     """Write the page's notebooks, and link to them under its title."""
     docname = app.env.docname
-    if (executed := executed_notebook(app.env, docname)) is None:
-        return
     repository, name = app.config.github_repository, Path(docname).name
     copies = {"Notebook": (notebook_path(docname), True)}
     if any("{solution" in cell.source for cell in executed.cells):

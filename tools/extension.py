@@ -59,10 +59,14 @@ class Written(SphinxDirective):
         return [nodes.raw("", "", format="html", writer=self.name)]
 
 
-def _note_ledgers(app: Sphinx, doctree: nodes.document) -> None:
+def _use_the_run(app: Sphinx, doctree: nodes.document) -> None:
+    """Make the page's downloads, and note what other pages take from it."""
+    if (notebook := downloads.executed_notebook(app.env, app.env.docname)) is None:
+        return
+    downloads.add_notebooks(app, doctree, notebook)
     metadata = app.env.metadata[app.env.docname]
-    notebook = downloads.executed_notebook(app.env, app.env.docname)
-    if notebook is not None and str(metadata.get("scoreboard")).lower() != "false":
+    metadata["front_picture"] = previews.front_picture_in(notebook)
+    if str(metadata.get("scoreboard")).lower() != "false":
         metadata["ledgers"] = scoreboard.ledgers_in(notebook)
 
 
@@ -104,9 +108,7 @@ def setup(app: Sphinx) -> None:
         app.add_directive(name, Written)
     app.add_js_file("claims.js")
     app.connect("doctree-read", previews.fill, priority=400)  # before images are collected
-    app.connect("doctree-read", downloads.add_notebooks, priority=900)
-    app.connect("doctree-read", _note_ledgers, priority=900)
-    app.connect("doctree-read", previews.note_front_picture)
+    app.connect("doctree-read", _use_the_run, priority=900)
     # A changed chapter changes these pages too.
     app.connect(
         "env-updated", lambda _, env: [p for p, m in env.metadata.items() if "written" in m]

@@ -24,8 +24,7 @@ def _skip_if_missing(report: Any, call: Any, node: pytest.Item | pytest.Collecto
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report(collector: pytest.Collector) -> Generator[None, Any, Any]:
     report = yield
-    if report.failed:
-        _skip_if_missing(report, report.call, collector)
+    _skip_if_missing(report, report.call, collector)
     return report
 
 

@@ -7,11 +7,11 @@ the book's first cell with the tag `front-page`.
 from html import escape
 
 from docutils import nodes
+from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 from sphinx.util.docutils import SphinxDirective
 
-from .downloads import executed_notebook
 from .plain_notebook import picture_in
 
 
@@ -45,11 +45,11 @@ def fill(app: Sphinx, doctree: nodes.document) -> None:
         placeholder += copy
 
 
-def note_front_picture(app: Sphinx, doctree: nodes.document) -> None:
-    notebook = executed_notebook(app.env, app.env.docname)
-    for cell in notebook.cells if notebook else []:
+def front_picture_in(notebook: NotebookNode) -> tuple[str, str] | None:
+    for cell in notebook.cells:
         if "front-page" in cell.metadata.get("tags", []):
-            app.env.metadata[app.env.docname]["front_picture"] = picture_in(cell, cell.outputs[-1])
+            return picture_in(cell, cell.outputs[-1])
+    return None
 
 
 def front_picture(app: Sphinx, docname: str) -> str:

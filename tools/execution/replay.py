@@ -138,8 +138,7 @@ class Runner:
         try:
             return Replay(kernel, self._recording(self.app.env.docname, kernel).result())
         except ExecutionError as error:  # Sphinx's tracebacks would bury the cell's own
-            self.stop.set()
-            self.pool.shutdown()
+            self.finish(self.app, error)
             raise SystemExit(what_failed(str(kernel.path), error.__cause__)) from None
 
     def interrupt(self, number: int, frame: FrameType | None) -> None:

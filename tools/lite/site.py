@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from packaging.utils import canonicalize_name
 from sphinx.errors import ExtensionError
 
 from . import notebooks, wheels
@@ -64,7 +65,7 @@ def pyodide_files(folder: Path) -> list[Path]:
     files = [folder / name for name in _RUNTIME]
     needed = [*wheels.FROM_PYODIDE, *_KERNEL_NEEDS]
     for name in needed:  # which grows by each package's own dependencies
-        package = packages.get(name.lower().replace("_", "-"), {"file_name": name, "depends": []})
+        package = packages.get(canonicalize_name(name), {"file_name": name, "depends": []})
         files.append(folder / package["file_name"])
         needed += [other for other in package["depends"] if other not in needed]
     if missing := [file.name for file in files if not file.is_file()]:

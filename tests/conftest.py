@@ -2,12 +2,13 @@
 
 import os
 import subprocess
-import sys
 
 import pytest
 import yaml
 
 from tools.pages import ROOT, SITE
+
+from .small_books import BUILD
 
 # As in the Makefile.
 SOURCES = [
@@ -64,8 +65,7 @@ def build_book(tmp_path):
         (tmp_path / "book" / "references.bib").touch()
         (tmp_path / "book" / f"{name}.md").write_text(text, "utf-8")
         (tmp_path / "_toc.yml").write_text(f"format: jb-book\nroot: book/{name}\n", "utf-8")
-        program = "from jupyter_book.cli.main import main; main()"
-        subprocess.run([sys.executable, "-c", program, "build", tmp_path], check=True)
+        subprocess.run([*BUILD, tmp_path], check=True)
         return tmp_path / "_build" / "html"
 
     return build

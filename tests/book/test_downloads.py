@@ -16,6 +16,8 @@ from pypdf import PdfReader
 from tools import lab, pdf, snapshots
 from tools.pages import ROOT, built, notebook_pages, pages
 
+from ..small_books import HEADER
+
 RAW = re.compile(r"(?<!`)\{[\w:-]+\}`|^[> ]*(`{3,}|:{3,})\{|^[> ]*:[\w-]+:|^\(\S+\)=|<!--", re.M)
 # --dist loadscope shares tests out by what precedes the last "::", so each page is its own job.
 each_page = pytest.mark.parametrize("page", notebook_pages(), ids=lambda page: f"{page.stem}::")
@@ -109,8 +111,7 @@ def test_no_launch_button_shows_until_the_book_has_an_address(site):
 
 
 def page_with(code):
-    header = notebook_pages()[0].read_text("utf-8").partition("\n# ")[0]
-    return f"{header}\n# Title\n\n```{{code-cell}}\n{code}\n```\n"
+    return f"{HEADER}\n# Title\n\n```{{code-cell}}\n{code}\n```\n"
 
 
 def test_lines_printed_at_different_times_appear_once_each(build_book):
@@ -150,16 +151,15 @@ def test_naming_a_repository_switches_on_colab(build_book):
 
 
 def test_a_preview_shows_a_later_figure_and_names_a_missing_tag(build_book, tmp_path, capfd):
-    header = (ROOT / "book" / "primer.md").read_text("utf-8").partition("\n# ")[0]
     figure = (
         "```{code-cell}\n:tags: [result]\nimport pylab\npylab.plot([1, 2])\npylab.show()\n```\n"
     )
-    site = build_book("page", f"{header}\n# Title\n\n```{{preview}} result\n```\n\n{figure}")
+    site = build_book("page", f"{HEADER}\n# Title\n\n```{{preview}} result\n```\n\n{figure}")
     html = BeautifulSoup((site / "book" / "page.html").read_bytes(), "html.parser")
     first, second = (image["src"] for image in html.select("article img"))
     assert first == second and (site / "book" / first).exists()
 
     shutil.rmtree(tmp_path / "book")
     with pytest.raises(subprocess.CalledProcessError):
-        build_book("page", f"{header}\n# Title\n\n```{{preview}} other\n```\n\n{figure}")
+        build_book("page", f"{HEADER}\n# Title\n\n```{{preview}} other\n```\n\n{figure}")
     assert "one cell with the tag 'other'" in "".join(capfd.readouterr())

@@ -3,12 +3,13 @@
 import json
 import shutil
 import subprocess
-import sys
 
 import nbformat
 
 from tools import scoreboard, snapshots
 from tools.pages import ROOT
+
+from ..small_books import BUILD
 
 
 def test_the_readmes_headlines_are_true(parts):
@@ -33,8 +34,7 @@ def test_a_copy_of_the_template_reaches_the_scoreboard_and_nbval(tmp_path, monke
         "format: jb-book\nroot: book/index\nchapters:\n"
         "  - file: book/template\n  - file: book/my-paper\n  - file: book/claims\n"
     )
-    build = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", "."]
-    subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
+    subprocess.run([*BUILD, "."], cwd=tmp_path, check=True, capture_output=True)
 
     site = tmp_path / "_build" / "html"
     claims = json.loads((site / "claims.json").read_text("utf-8"))

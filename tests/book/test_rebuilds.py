@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 import threading
 
 import pytest
@@ -18,7 +17,8 @@ from nbformat.v4 import new_code_cell, new_notebook
 from tools.execution import replay, store
 from tools.pages import ROOT
 
-HEADER = (ROOT / "book" / "outbreak.md").read_text("utf-8").partition("\n# ")[0]
+from ..small_books import BUILD, HEADER
+
 # Each run leaves a line in a file, so the tests need not trust the build's own account.
 COUNT_THE_RUN = 'with open("../runs.txt", "a") as log:\n    print({!r}, file=log)'
 JUDGE = """import epilib as ep
@@ -57,8 +57,7 @@ class Book:
     def build(self):
         """The pages that ran."""
         self.write("runs.txt", "")
-        program = "from jupyter_book.cli.main import main; main()"
-        command = [sys.executable, "-c", program, "build", ".", "--all", "--warningiserror"]
+        command = [*BUILD, ".", "--all", "--warningiserror"]
         # The kernels must import the copy of epilib, and not list a folder that holds runs.txt.
         (self.root / "path").mkdir(exist_ok=True)
         if not (self.root / "path" / "epilib").exists():

@@ -10,7 +10,8 @@ from nbclient.exceptions import CellExecutionError
 from tools import snapshots
 from tools.pages import ROOT, notebook_pages
 
-HEADER = (ROOT / "book" / "cholera-stability.md").read_text("utf-8").partition("\n# ")[0]
+from ..small_books import HEADER
+
 PAGE = HEADER + "```{code-cell}\nanswer = 6 * 7\n```\nIt is {eval}`answer`.\n"
 
 

@@ -5,7 +5,6 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["EPILIB_QUIET"] = "1"  # before NumPy loads
 
 import platform
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from . import large_models, stochastic, targets, tasks
+from .timing import MACHINE, seconds
 
 Task = Callable[[], np.ndarray]
 ROUNDS = 5
@@ -50,9 +50,7 @@ def time_ratio(first: Task, second: Task) -> float:
     """The second's best time over the first's. They take turns, so both meet the same load."""
     times = np.empty((ROUNDS, 2))
     for i, j in np.ndindex(times.shape):
-        began = time.perf_counter()
-        (first, second)[j]()
-        times[i, j] = time.perf_counter() - began
+        times[i, j] = seconds((first, second)[j])
     return float(times[:, 1].min() / times[:, 0].min())
 
 
@@ -116,9 +114,8 @@ def main() -> None:
         "gillespy2",
         "rebop",
     ]
-    machine = f"{platform.system()} {platform.machine()} with {os.cpu_count()} cores"
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
-    lines.append(f"\nMeasured on {machine}, Python {platform.python_version()}, {versions}.")
+    lines.append(f"\nMeasured on {MACHINE}, Python {platform.python_version()}, {versions}.")
     print(text := "\n".join([*lines, *targets.section()]))
     Path(__file__).with_name("results.md").write_text(text + "\n", "utf-8")
 

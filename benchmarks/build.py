@@ -1,11 +1,8 @@
 """Time the build against its chapters run one after another, and write build.md."""
 
 import os
-import platform
 import shutil
 import subprocess
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -15,14 +12,9 @@ from tools import snapshots
 from tools.pages import ROOT, notebook_pages
 
 from . import targets
+from .timing import MACHINE, seconds
 
 LARGEST_SHARE = 0.75
-
-
-def seconds(task: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    task()
-    return time.perf_counter() - began
 
 
 def build() -> None:
@@ -41,10 +33,9 @@ def main() -> None:
 
     met = times["A clean build"] <= LARGEST_SHARE * alone
     targets.note("A clean build", f"at most {LARGEST_SHARE} of the notebooks alone", met)
-    machine = f"{platform.system()} {platform.machine()} with {os.cpu_count()} cores"
     lines = ["| Task | Time | Ratio |", "|---|---|---|"]
     lines += [f"| {task} | {taken:.0f} s | {taken / alone:.2f} |" for task, taken in times.items()]
-    lines += ["", f"Measured on {machine}.", *targets.section()]
+    lines += ["", f"Measured on {MACHINE}.", *targets.section()]
     print(text := "\n".join(lines))
     Path(__file__).with_name("build.md").write_text(text + "\n", "utf-8")
 

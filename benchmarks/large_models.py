@@ -1,6 +1,5 @@
 """The sizes that the API page calls ordinary work. No peer does these tasks, so they are timed."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 import epilib as ep
 
-from . import models, targets
+from . import models, targets, timing
 
 GROUPS = range(16)
 
@@ -70,9 +69,7 @@ def table() -> list[str]:
     """Each task is run once, as a user would, because a second run would find its algebra done."""
     lines = ["| Task | Time |", "|---|---|"]
     for name, task, target in TASKS:
-        began = time.perf_counter()
-        task()
-        seconds = time.perf_counter() - began
+        seconds = timing.seconds(task)
         targets.note(name, f"under {target} s", seconds < target)
         lines.append(f"| {name} | {seconds:.1f} s |")
     return lines

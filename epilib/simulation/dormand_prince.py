@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from scipy.integrate import DOP853
 
 from epilib.checks import TINY
 from epilib.model import Model
@@ -17,13 +16,14 @@ from epilib.model.codegen import compile_function, floored
 from epilib.model.expressions import TIME
 from epilib.model.structure import depends_on_time
 
+from .butcher_tableau import ERROR_3, ERROR_5, STAGES, A, B, C
 from .lsoda import NEGLIGIBLE
 from .switches import FEWEST_FORCED_STEPS, just_inside, switch_parameters, switch_times
 
 # For each stage, the weights of the state and of the earlier stages.
-_STAGE_WEIGHTS = [np.concatenate([[1], row[:stage]]) for stage, row in enumerate(DOP853.A)]
+_STAGE_WEIGHTS = [np.concatenate([[1], row[:stage]]) for stage, row in enumerate(A)]
 # The step, and its error estimates of orders 5 and 3, as weights of the stages.
-_RESULT_WEIGHTS = np.array([DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]])
+_RESULT_WEIGHTS = np.array([B, ERROR_5, ERROR_3])
 _THIRD_ORDER_WEIGHT = 0.01  # in DOP853's blend of the two estimates
 
 _FIRST_STEPS = 1000  # the first step is the whole run over this; the error control corrects it
@@ -180,7 +180,7 @@ class _Stepper:
         """
         constants = [value[sets.numbers] if value.ndim else value for value in self.constants]
         # With the state as row 0, one matrix product gives each stage's point.
-        rows = np.empty((1 + DOP853.n_stages, sets.x.size))
+        rows = np.empty((1 + STAGES, sets.x.size))
         rows[0] = sets.x.ravel()
         slots = iter(rows[1:].reshape(-1, len(h)))  # for each stage in turn, one for each state
         point = np.empty(sets.x.size)
@@ -189,7 +189,7 @@ class _Stepper:
         for stage, weights in enumerate(_STAGE_WEIGHTS):
             weights.dot(rows[: stage + 1], out=point)
             if self.forced:
-                t = np.clip(sets.t + DOP853.C[stage] * h, *just_inside(sets.t, stop))
+                t = np.clip(sets.t + C[stage] * h, *just_inside(sets.t, stop))
             for slope in self.rates(t, point_by_state, constants):
                 np.multiply(slope, h, out=next(slots))
         return rows[1:]

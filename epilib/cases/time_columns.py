@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Mapping
 from itertools import pairwise
-from os.path import commonprefix
 
 from epilib.checks import require_known
 
@@ -192,8 +191,13 @@ def _with_year(parts: TimeColumns, table: Table, periods: dict[str, list[str]]) 
     if "year" not in periods:
         return parts
     # "ISO year" goes with "ISO week", and "onset year" with "onset month".
-    year = max(periods["year"], key=lambda year: len(commonprefix([plain(year), plain(name)])))
+    year = max(periods["year"], key=lambda year: _shared_start(plain(year), plain(name)))
     return {**parts, "season" if "season" in plain(name) else "year": year}
+
+
+def _shared_start(first: str, second: str) -> int:
+    """How many letters the two names have in common before they first differ."""
+    return max(count for count in range(len(first) + 1) if second.startswith(first[:count]))
 
 
 def _refuse_weeks_of_months(table: Table, week: str, month: str) -> None:

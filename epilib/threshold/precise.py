@@ -55,7 +55,7 @@ def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """X with matrix @ X = right, by Gauss-Jordan elimination. It is not finite if there is none."""
     size, rows = len(matrix), np.column_stack([matrix, right])
     for i in range(size):
-        pivot = i + np.abs(rows[i:, i]).argmax()
+        pivot = i + int(np.abs(rows[i:, i]).argmax())
         rows[[i, pivot]] = rows[[pivot, i]]
         rows[i, i:] /= rows[i, i]
         for other in range(size):

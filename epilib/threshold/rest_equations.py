@@ -99,7 +99,7 @@ def _branches(formulas: list[sp.Expr], point: Point) -> tuple[list[sp.Expr], lis
         parts = evaluate([*sp.Add.make_args(left), *sp.Add.make_args(-right)], point)
         if not parts.sum().is_finite():
             raise ModelError(_UNDECIDED)
-        if abs(parts.sum()) <= _TIED * abs(parts).sum():
+        if abs(parts.sum()) <= _TIED * sum(abs(part) for part in parts):
             ties.append(left - right)
         return float(parts.sum())
 

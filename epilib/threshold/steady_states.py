@@ -33,6 +33,7 @@ class Equilibrium:
         Every state but the `tallies`.
     eigenvalues : array
         Of the Jacobian, by falling real part, without the zero that each conserved total adds.
+        The array is complex only if one of them is.
     stable : bool
         Whether every eigenvalue has a negative real part.
     tallies : tuple of str
@@ -185,4 +186,6 @@ def eigenvalues_within(jacobian: np.ndarray, laws: np.ndarray) -> np.ndarray:
     if not np.isfinite(jacobian).all():
         return np.full(len(jacobian), np.nan)
     eigenvalues = np.linalg.eigvals(jacobian)
+    if not eigenvalues.imag.any():  # from version 2.5, NumPy makes even these complex
+        eigenvalues = eigenvalues.real
     return eigenvalues[np.argsort(-eigenvalues.real)]

@@ -26,6 +26,10 @@ DATED = [
         ISO_NEW_YEAR,
     ),
     ("year,week,n|2020,52,7|2021,53,8|2021,1,9", ISO_NEW_YEAR),
+    (
+        "report year,onset year,onset week,n|2022,2020,52,7|2022,2020,53,8|2022,2021,1,9",
+        ISO_NEW_YEAR,
+    ),
     ("season,week,n|2020/21,52,7|2020/21,53,8|2020/21,1,9", ISO_NEW_YEAR),
     ("year,week,n|2020,52,7|2020,53,8|2021,1,9|Total,106,24", ISO_NEW_YEAR),
     ("year_week,n|2020-52,7|2020-53,8|2021-01,9", ISO_NEW_YEAR),

@@ -30,6 +30,11 @@ def test_the_design_example(endemic):
     np.testing.assert_allclose(free.eigenvalues, [0.29, -0.01])
 
 
+def test_eigenvalues_are_complex_only_at_a_spiral(endemic):
+    node, spiral = ep.equilibria(endemic)
+    assert (node.eigenvalues.dtype, spiral.eigenvalues.dtype) == (float, complex)
+
+
 def test_only_one_equilibrium_at_and_below_the_threshold(endemic):
     assert [point.stable for point in ep.equilibria(endemic.with_values(beta=0.1))] == [True]
     assert [point.stable for point in ep.equilibria(endemic.with_values(beta=0.21))] == [False]

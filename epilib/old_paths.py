@@ -10,7 +10,7 @@ from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
 from typing import Any
 
-# Each old module, or old module.name, and where it is now.
+# Each module or folder that is gone, and where it is now. Either may be inside a folder.
 MOVED = {
     "adaptive": "control",
     "batch": "simulation.batch",
@@ -22,12 +22,10 @@ MOVED = {
     "diagram": "model.diagram",
     "disease_free": "threshold.disease_free",
     "ensemble": "filtering.ensemble",
-    "ensemble.normals": "filtering.noise.normal_draws",
     "expressions": "model.expressions",
     "likelihoods": "fitting.likelihoods",
     "observations": "cases.observations",
     "patience": "model.budget",
-    "patience.attempt": "model.budget.within_budget",
     "pontryagin": "control.pontryagin",
     "sbml": "model.sbml",
     "steady_states": "threshold.steady_states",
@@ -36,26 +34,37 @@ MOVED = {
     "switches": "simulation.switches",
 }
 
+# The names of those modules that were renamed, or that went elsewhere than the rest.
+MOVED_NAMES = {
+    "ensemble.normals": "filtering.noise.normal_draws",
+    "patience.attempt": "model.budget.within_budget",
+}
+
 
 def install() -> None:
-    """Make each old module importable, and an attribute of the package as it used to be."""
-    for old in MOVED:
-        if "." not in old:
+    """Make each old module importable, and an attribute of its folder as it used to be."""
+    for old in sorted(MOVED):  # so that a folder which has moved comes before its modules
+        if f"epilib.{old}" not in sys.modules:
             _add_forwarding_module(old)
 
 
 def _add_forwarding_module(old: str) -> None:
     # The new module is imported only when a name is asked for: the diagram loads Matplotlib.
+    def names() -> list[str]:
+        return dir(import_module(f"epilib.{MOVED[old]}"))
+
     def forward(name: str) -> Any:
         if name == "__all__":  # for `from epilib.old import *`
-            return [name for name in dir(import_module(f"epilib.{MOVED[old]}")) if name[0] != "_"]
+            return [name for name in names() if not name.startswith("_")]
         if name.startswith("__"):
             raise AttributeError(name)
-        path = MOVED.get(f"{old}.{name}", f"{MOVED[old]}.{name}")
+        path = MOVED_NAMES.get(f"{old}.{name}", f"{MOVED[old]}.{name}")
         home, _, new_name = path.rpartition(".")
         return getattr(import_module(f"epilib.{home}"), new_name)
 
     module = module_from_spec(ModuleSpec(f"epilib.{old}", loader=None))
-    vars(module)["__getattr__"] = forward
+    vars(module).update(__getattr__=forward, __dir__=names)
     sys.modules[module.__name__] = module
-    setattr(sys.modules["epilib"], old, module)
+    folder, _, own_name = module.__name__.rpartition(".")
+    # A function of the same name, such as `threshold.equilibria`, must keep its place.
+    vars(import_module(folder)).setdefault(own_name, module)

@@ -1,14 +1,13 @@
 """What the tests of the built book need. They skip without it, unless REQUIRE_BUILT_BOOK=1."""
 
 import os
-import subprocess
+from functools import partial
 
 import pytest
-import yaml
 
 from tools.pages import ROOT, SITE
 
-from .small_books import BUILD
+from .small_books import build_one_page
 
 # As in the Makefile.
 SOURCES = [
@@ -53,27 +52,4 @@ def needs_chromium():
 
 @pytest.fixture
 def build_book(tmp_path):
-    """Build a book of one page with this book's tools, and return the folder of its site."""
-
-    def build(name, text, settings=None):
-        config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
-        config["sphinx"]["local_extensions"]["tools.extension"] = str(ROOT)
-        config["sphinx"]["config"]["run_in_browser"] = False
-        overlay(config, settings or {})
-        (tmp_path / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
-        (tmp_path / "book" / "_static").mkdir(parents=True)
-        (tmp_path / "book" / "references.bib").touch()
-        (tmp_path / "book" / f"{name}.md").write_text(text, "utf-8")
-        (tmp_path / "_toc.yml").write_text(f"format: jb-book\nroot: book/{name}\n", "utf-8")
-        subprocess.run([*BUILD, tmp_path], check=True)
-        return tmp_path / "_build" / "html"
-
-    return build
-
-
-def overlay(config, settings):
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            overlay(config.setdefault(key, {}), value)
-        else:
-            config[key] = value
+    return partial(build_one_page, tmp_path)

@@ -9,7 +9,7 @@ import nbformat
 from tools import scoreboard, snapshots
 from tools.pages import ROOT
 
-from ..small_books import BUILD
+from ..small_books import BUILD, readers_chapter
 
 
 def test_the_readmes_headlines_are_true(parts):
@@ -27,9 +27,8 @@ def test_a_copy_of_the_template_reaches_the_scoreboard_and_nbval(tmp_path, monke
     for folder in ("book", "tools"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     shutil.copy(ROOT / "_config.yml", tmp_path)
-    text = (ROOT / "book" / "template.md").read_text("utf-8").replace("scoreboard: false\n", "")
     page = tmp_path / "book" / "my-paper.md"
-    page.write_text(text.replace("template", "mine").replace("An invented", "<b>An"), "utf-8")
+    page.write_text(readers_chapter().replace("An invented", "<b>An"), "utf-8")
     (tmp_path / "_toc.yml").write_text(
         "format: jb-book\nroot: book/index\nchapters:\n"
         "  - file: book/template\n  - file: book/my-paper\n  - file: book/claims\n"

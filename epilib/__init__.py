@@ -19,7 +19,7 @@ from .simulation import scan, simulate
 from .stochastic import gillespie
 from .threshold import bifurcation, centre_manifold, equilibria, reproduction_number
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ClaimError",

@@ -1,6 +1,7 @@
-"""Record what a release promises: python tests/release/record.py FOLDER
+"""Record what a release promises: python -m tests.release.record FOLDER
 
-Run it once, in a checkout of the release. A folder that has been written is never changed,
+Run it once, in a checkout of the release, on Python 3.11: the pins for later Pythons may write
+pickles that the older NumPy cannot read. A folder that has been written is never changed,
 because it stands for the programs and the files that users already have.
 """
 
@@ -10,16 +11,22 @@ import json
 import pickle
 import pkgutil
 import re
+import shutil
 import sys
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import sympy as sp
 
 import epilib as ep
 
+from ..small_books import build_one_page, readers_chapter
+
 NO_DEFAULT = "(required)"
+RELEASES = sorted(Path(__file__).parent.glob("v[0-9]*"))
 
 
 def resolve(path):
@@ -64,6 +71,7 @@ def api(checkout):
     paths += [f"{resolve(path).__module__}.{resolve(path).__name__}" for path in paths]
     makefile = (checkout / "Makefile").read_text("utf-8")
     return {
+        "version": ep.__version__,
         "all": ep.__all__,
         "modules": [module.name for module in pkgutil.walk_packages(ep.__path__, "epilib.")],
         "names": {path: interface(resolve(path)) for path in sorted(set(paths))},
@@ -83,7 +91,7 @@ def contents(value):
         return [contents(item) for item in value]
     if isinstance(value, float):
         return f"{value:.10g}"
-    if type(value).__module__.startswith("epilib"):
+    if type(value).__module__.startswith("epilib") and not isinstance(value, sp.Basic):
         attributes = {name: getattr(value, name) for name in public_names(value)}
         return {name: contents(item) for name, item in attributes.items() if not callable(item)}
     return str(value)
@@ -98,6 +106,47 @@ def a_ledger():
     ledger.statement("peak", "figure 1", "I peaks.", True, evidence="day 24", expect="reproduced")
     ledger.untestable("cost", "section 4", "It is cheap.", note="No prices are given.")
     return ledger
+
+
+def tables():
+    ledger = a_ledger()
+    paper = pd.DataFrame({"R0": ["2.5", "5.0"], "share": ["89%", "99%"]}, ["low", "high"])
+    ours = pd.DataFrame({"R0": [2.5, 4.5], "share": [89.3, 98.8]}, paper.index)
+    table = ledger.table(
+        "table3",
+        "table 3",
+        paper,
+        ours,
+        corrected={("high", "R0"): 5.0},
+        note={("high", "R0"): "It needs beta = 1."},
+        expect={("high", "R0"): "corrected"},
+    )
+    return {"ledger_with_table": ledger, "table": table, "excerpt": ledger.show("r0", "formula")}
+
+
+def schedules(model):
+    scheduled = model.schedule({10: {"beta": 0.105}, 40: {"beta": 0.42, "u": 0.01}})
+    return {
+        "scheduled": scheduled,
+        "scheduled_by_date": model.schedule({"2020-03-11": {"beta": 0.105}}, start="2020-03-01"),
+        "weekly_pulses": model.extend(replace={"u": "(mod(t, 7) < 1) * floor(t / 7) / 100"}),
+        "r0_in_time": ep.reproduction_number(scheduled, ["I"], time=20),
+    }
+
+
+def predictions(model):
+    """From a growth of about a half each week, of which half is reported."""
+    town = model.with_values(S=1e6, beta=0.27)
+    weeks = pd.date_range("2020-03-08", periods=6, freq="7D")
+    cases = pd.DataFrame({"cases": [20, 31, 44, 70, 96, 150]}, weeks)
+    seen = {"observe": {"cases": "S -> I"}, "reporting": {"cases": 0.5}}
+    free = {"beta": (0.1, 1), "I": (1, 100)}
+    fitted = ep.fit(town, cases, free=free, intervals=["beta", "beta / gamma"], **seen)
+    fitted.predict(["2020-04-19"])
+    return {
+        "fit_that_predicts": fitted,
+        "forecast": ep.forecast(town, cases, vary="beta", ahead=2, seed=1, **seen),
+    }
 
 
 def examples():
@@ -157,11 +206,14 @@ def examples():
         "plan": ep.optimal_control(model, {"u": (0, 0.1)}, "I + 500 * u^2", horizon=10, steps=20),
         "ledger": a_ledger(),
         "errors": [ep.ModelError("a"), ep.SolverError("b"), ep.ClaimError("c")],
+        **tables(),
+        **schedules(model),
+        **predictions(model),
     }
 
 
 def record(folder):
-    folder.mkdir(exist_ok=True)
+    folder.mkdir()
     stored = examples()
     for name, example in stored.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(example))
@@ -169,6 +221,10 @@ def record(folder):
     for name, data in {"api": api(checkout), "contents": contents(stored)}.items():
         text = json.dumps(data, indent=1, ensure_ascii=False) + "\n"
         (folder / f"{name}.json").write_text(text, "utf-8")
+    (folder / "my-paper.md").write_text(readers_chapter(), "utf-8")
+    with tempfile.TemporaryDirectory() as scratch:
+        site = build_one_page(Path(scratch), "my-paper", readers_chapter())
+        shutil.copy(site / "claims.json", folder)
 
 
 if __name__ == "__main__":

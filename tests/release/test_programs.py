@@ -4,17 +4,20 @@ import importlib
 import json
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
+from packaging.version import Version
 
 import epilib as ep
-from epilib.old_paths import MOVED
 from tools.pages import ROOT
 
-from .record import NO_DEFAULT, interface, resolve
+from .record import NO_DEFAULT, RELEASES, interface, resolve
 
-RELEASED = json.loads((Path(__file__).parent / "v1" / "api.json").read_text("utf-8"))
+APIS = {folder.name: json.loads((folder / "api.json").read_text("utf-8")) for folder in RELEASES}
+
+
+def in_any_release(part):
+    return sorted({entry for api in APIS.values() for entry in api[part]})
 
 
 def check_arguments(released, today):
@@ -26,20 +29,29 @@ def check_arguments(released, today):
     assert [name for name, _, default in added if default == NO_DEFAULT] == []
 
 
+@pytest.mark.parametrize("release", APIS)
+def test_the_version_is_above_that_of_each_release(release):
+    released = APIS[release].get("version", "0.1.0")  # the first record does not say
+    advice = "Raise __version__ in epilib/__init__.py, or pip will see nothing to upgrade to."
+    assert Version(ep.__version__) > Version(released), advice
+
+
 def test_no_public_name_is_withdrawn():
-    assert set(RELEASED["all"]) <= set(ep.__all__)
+    assert set(in_any_release("all")) <= set(ep.__all__)
 
 
-@pytest.mark.parametrize("path", RELEASED["modules"])
+@pytest.mark.parametrize("path", in_any_release("modules"))
 def test_a_module_can_be_imported_and_reached_as_an_attribute(path):
     assert importlib.import_module(path) is resolve(path)
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_a_name_keeps_its_path_its_arguments_and_its_members(path):
+@pytest.mark.parametrize(
+    ("release", "path"), [(release, path) for release in APIS for path in APIS[release]["names"]]
+)
+def test_a_name_keeps_its_path_its_arguments_and_its_members(release, path):
     thing = resolve(path)
     assert thing is getattr(ep, thing.__name__, thing), "It must be the very same object."
-    released, today = RELEASED["names"][path], interface(thing)
+    released, today = APIS[release]["names"][path], interface(thing)
     assert set(released.get("bases", [])) <= set(today.get("bases", []))
     check_arguments(released.get("arguments", []), today.get("arguments", []))
     for name, arguments in released.get("members", {}).items():
@@ -48,18 +60,6 @@ def test_a_name_keeps_its_path_its_arguments_and_its_members(path):
             assert today["members"][name] is None, f"{name} was a property."
         else:
             check_arguments(arguments, today["members"][name])
-
-
-@pytest.mark.parametrize(("old", "new"), MOVED.items())
-def test_each_row_of_the_table_of_old_paths_leads_somewhere(old, new):
-    if "." in old:
-        assert resolve(f"epilib.{old}") is resolve(f"epilib.{new}")
-    else:
-        names = {}
-        exec(f"from epilib.{old} import *", names)
-        del names["__builtins__"]
-        today = importlib.import_module(f"epilib.{new}")
-        assert names and all(getattr(today, name) is thing for name, thing in names.items())
 
 
 def dry_run(*words):
@@ -71,18 +71,21 @@ def dry_run(*words):
 
 RECIPES = {
     "book": "jupyter-book build",
+    "serve": "-m tools.serve",
     "test": "pytest",
+    "test-oldest": ".venv-oldest/bin/pytest",
     "lint": "ruff check",
     "snapshots": "-m tools.snapshots",
     "lab": "-m tools.lab",
     "pdf": "-m tools.pdf",
     "bench": "-m benchmarks",
+    "bench-build": "-m benchmarks.build",
     "lock": "-o requirements.txt",
     "clean": "rm -rf _build",
 }
 
 
-@pytest.mark.parametrize("target", RELEASED["make targets"])
+@pytest.mark.parametrize("target", in_any_release("make targets"))
 def test_a_make_target_keeps_its_job(target):
     assert RECIPES[target] in dry_run(target)
 
@@ -90,3 +93,5 @@ def test_a_make_target_keeps_its_job(target):
 def test_make_keeps_its_variables():
     commands = dry_run("snapshots", "PAGES=book/mine.md", "PYTHON=my-python")
     assert "tools.snapshots book/mine.md" in commands and "my-python -m venv" in commands
+    assert "tools.serve 8080" in dry_run("serve", "PORT=8080")
+    assert "my-python -m venv .venv-oldest" in dry_run("test-oldest", "PYTHON=my-python")

@@ -1,6 +1,7 @@
 """The notebooks in JupyterLite. Those tests that start Python need PYODIDE=folder."""
 
 import os
+import shutil
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,11 +38,13 @@ def browser(needs_chromium):
 
 @contextmanager
 def hosted(site, folder, pyodide):
-    """The book below a folder, as on GitHub Pages, with JupyterLite built in the way asked for."""
-    (folder / "course").mkdir()
-    for part in ("book", "_static", "_images"):
-        (folder / "course" / part).symlink_to(site / part)
-    lite.build(site / "notebooks", folder / "course" / "lite", pyodide)
+    """The site below a folder, as on GitHub Pages, with Pyodide bundled or not, as asked for.
+
+    The way that it was built in is served untouched, since those files are what gets published.
+    """
+    course = shutil.copytree(site, folder / "course")
+    if (course / "lite" / "pyodide").exists() != bool(pyodide):
+        lite.build(site / "notebooks", course / "lite", pyodide)
     with jupyterlite.serving(folder) as server:
         yield f"{server}/course/"
 

@@ -32,7 +32,9 @@ class Book:
 
     def __init__(self, root):
         self.root = root
-        for folder in ("epilib", "tools", "book/_static"):
+        # The kernels must import the copy of epilib, and not list a folder that holds runs.txt.
+        self.epilib = shutil.copytree(ROOT / "epilib", root / "path" / "epilib")
+        for folder in ("tools", "book/_static"):
             shutil.copytree(ROOT / folder, root / folder)
         shutil.copy(ROOT / "requirements.txt", root)
         config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
@@ -58,11 +60,7 @@ class Book:
         """The pages that ran."""
         self.write("runs.txt", "")
         command = [*BUILD, ".", "--all", "--warningiserror"]
-        # The kernels must import the copy of epilib, and not list a folder that holds runs.txt.
-        (self.root / "path").mkdir(exist_ok=True)
-        if not (self.root / "path" / "epilib").exists():
-            (self.root / "path" / "epilib").symlink_to(self.root / "epilib")
-        env = os.environ | {"PYTHONPATH": str(self.root / "path")}
+        env = os.environ | {"PYTHONPATH": str(self.epilib.parent)}
         subprocess.run(command, cwd=self.root, env=env, check=True)
         return sorted((self.root / "runs.txt").read_text().split())
 
@@ -102,14 +100,15 @@ def test_an_edit_runs_that_page_alone_and_the_scoreboard_follows(book, capfd):
 
 
 def test_an_edit_to_epilib_or_a_pin_runs_every_page(book):
-    book.write("epilib/answer.py", "VALUE = 41\n")
+    answer = book.epilib / "answer.py"
+    answer.write_text("VALUE = 41\n")
     book.page("a", "from epilib.answer import VALUE", "It is {eval}`VALUE`.")
     book.page("b", "x = 1")
     book.build()
 
-    before = (book.root / "epilib" / "answer.py").stat()
-    book.write("epilib/answer.py", "VALUE = 420\n")
-    os.utime(book.root / "epilib" / "answer.py", ns=(before.st_atime_ns, before.st_mtime_ns))
+    before = answer.stat()
+    answer.write_text("VALUE = 420\n")
+    os.utime(answer, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert book.build() == ["a", "b"]
     assert "It is 420." in book.text("a")
 

@@ -59,12 +59,15 @@ clean:
 _build/html/claims.json: $(wildcard _*.yml book/*.* book/_static/* epilib/*.* epilib/*/*.py tools/*.py tools/*/*.* benchmarks/*.md requirements.txt)
 	$(MAKE) book
 
-# pip would also compile the packages' own tests, which takes 100 MB.
-$(READY): requirements.txt pyproject.toml
+# An environment keeps the Python that made it, since a second one would leave a mixture of both.
+$(BIN)/pip:
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or newer is needed: try make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
+
+# pip would also compile the packages' own tests, which takes 100 MB. __init__.py has the version.
+$(READY): requirements.txt pyproject.toml epilib/__init__.py | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
-	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
+	-$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
@@ -80,6 +83,6 @@ $(READY_TO_TEST): $(READY) requirements-dev.txt
 	touch $@
 
 .venv-bench/ready: benchmarks/requirements.txt pyproject.toml
-	$(PYTHON) -m venv .venv-bench
+	test -x .venv-bench/bin/pip || $(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/python -m pip install --quiet -r benchmarks/requirements.txt --editable ".[sbml]"
 	touch $@

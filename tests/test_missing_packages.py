@@ -26,10 +26,17 @@ def test_the_readers_list_is_light_and_the_two_lists_agree():
 
 @pytest.mark.parametrize("text", ["{}", "def test_it():\n    {}"], ids=["at the top", "in a test"])
 @pytest.mark.parametrize(
-    ("package", "required", "skips"),
-    [("casadi", "", True), ("casadi", "1", False), ("numpy", "", False)],
+    ("package", "required", "reason"),
+    [
+        ("casadi", "", "casadi is not installed. It is in requirements-dev.txt."),
+        ("casadi", "1", None),
+        ("numpy", "", None),
+        ("roadrunner", "1", "roadrunner has no wheel for this Python"),
+    ],
 )
-def test_only_a_developers_package_may_be_missing(text, package, required, skips, tmp_path):
+def test_only_a_developers_package_may_be_missing(text, package, required, reason, tmp_path):
+    listed = "casadi==1 ; python_version >= '3'\nlibroadrunner==1 ; python_version < '3'\n"
+    (tmp_path / "requirements-dev.txt").write_text(listed)
     (tmp_path / "test_a.py").write_text(text.format(MISSING.format(package)))
     env = {"PYTHONPATH": str(ROOT), "REQUIRE_DEV_PACKAGES": required}
     env["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
@@ -37,5 +44,5 @@ def test_only_a_developers_package_may_be_missing(text, package, required, skips
     done = subprocess.run(
         command, cwd=tmp_path, env=os.environ | env, capture_output=True, text=True
     )
-    assert ("casadi is not installed. It is in requirements-dev.txt." in done.stdout) == skips
-    assert bool(re.search(r"1 (failed|error)", done.stdout)) != skips
+    assert reason in done.stdout if reason else "skipped" not in done.stdout
+    assert bool(re.search(r"1 (failed|error)", done.stdout)) == (reason is None)

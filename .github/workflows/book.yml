@@ -24,8 +24,24 @@ jobs:
           persist-credentials: false
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.11" # the tests on the oldest versions need it
+          # The oldest that is promised, and the newest for which every pin has a wheel.
+          python-version: |
+            3.11
+            3.15
       - run: bash .ci/run
+      - name: Fetch Pyodide
+        shell: bash # which fails if curl does
+        run: |
+          curl --fail --location --retry 3 \
+            https://github.com/pyodide/pyodide/releases/download/0.27.7/pyodide-0.27.7.tar.bz2 |
+            tar --extract --bzip2 --directory "$RUNNER_TEMP"
+      # Only this step is told of Pyodide. The build would copy it into the published site.
+      - name: Run a notebook of the built site in the browser
+        env:
+          PYODIDE: ${{ runner.temp }}/pyodide
+          REQUIRE_BUILT_BOOK: "1"
+          REQUIRE_DEV_PACKAGES: "1"
+        run: .venv/bin/pytest -rs tests/book/test_in_browser.py
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
@@ -43,3 +59,20 @@ jobs:
     steps:
       - id: publish
         uses: actions/deploy-pages@v5
+
+  notebooks: # for Colab and Binder
+    needs: publish
+    runs-on: ubuntu-24.04
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/download-artifact@v7
+        with:
+          name: github-pages
+      - run: |
+          git config user.name "github-actions[bot]"
+          git config user.email "github-actions[bot]@users.noreply.github.com"
+          mkdir site
+          tar --extract --file artifact.tar --directory site
+          bash .ci/push-notebooks site

@@ -32,4 +32,5 @@ parts:
       - file: book/glossary
       - file: book/speed
       - file: book/versions
+      - file: book/upgrading
       - file: book/bibliography

@@ -31,13 +31,17 @@ print(sys.gettrace() is tracer)
 """
 
 
-def test_jupyters_debugger_has_nothing_to_warn_of():
+def test_jupyters_debugger_has_nothing_to_warn_of(monkeypatch):
+    # From Python 3.12 the debugger leaves `sys.settrace` alone, unless it is told otherwise.
+    monkeypatch.setenv("PYDEVD_USE_SYS_MONITORING", "0")
     printed = []
 
     def collect(message):
         printed.append(message["content"].get("text", ""))
 
     with run_kernel(kernel_name="python3") as client:
+        # Other people's packages are slow to import once the debugger traces them.
+        client.execute_interactive("import pandas, scipy.stats, sympy", timeout=120)
         # This is what the bug icon in JupyterLab sends.
         for number, command in enumerate(["initialize", "attach"], start=1):
             arguments = {"adapterID": "python3"} if command == "initialize" else {}

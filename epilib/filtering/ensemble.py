@@ -97,6 +97,16 @@ class Ensemble:
         self.x += sds * random.standard_normal(self.x.shape)
         self.clip()
 
+    def follow_initial_formulas(self) -> None:
+        """Move each initial value that is a formula, such as N - I, by each member's N and I."""
+        values = dict(zip(self.model.states, self.x, strict=False))
+        values |= zip(self.estimated, np.exp(self.x[self.parameter_rows]), strict=True)
+        for state in self.model.initial_formulas:
+            size = values.pop(state)  # a view of x
+            size += self.model.initial_at(values)[state] - self.model.initial[state]
+            values[state] = size
+            self.clip()
+
     def clip(self) -> None:
         """Set negative compartments and counts to zero, if the user asked for that."""
         np.maximum(self.x, self._floor, out=self.x)

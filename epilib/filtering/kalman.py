@@ -15,6 +15,7 @@ from scipy.linalg.lapack import dgesv
 from epilib.checks import as_spelled_in, finite, require_known, respelled
 from epilib.display import progress
 from epilib.model import Model
+from epilib.model.structure import warn_if_left_behind
 
 from .diagnostics import divergence, require_stable_step, warn_if_exploded, warn_if_lost
 from .ensemble import Ensemble, ForecastStep, normal_draws, standard_deviations
@@ -68,6 +69,7 @@ def enkf(
         twice the observed one, plus 1). Their variances add.
     initial_sd, process_sd : mapping
         By state: the spread of the first ensemble, and the noise added in each `step`.
+        An initial value that is a formula is worked out for each member, before its own spread.
     estimate, drift : mapping
         The same for the logarithm of each parameter to estimate: 0.1 is about 10%.
         **The drift is per step**, not per day or per row, so its effect changes with `step`.
@@ -122,7 +124,9 @@ def enkf(
         raise ValueError(
             "Identical members learn nothing. Give initial_sd, process_sd or estimate."
         )
+    warn_if_left_behind(model, estimated)
     ensemble.scatter(initial_sds, random)
+    ensemble.follow_initial_formulas()
 
     forecast_step = ForecastStep(ensemble, timeline.times[-1], process_sds, method, step, random)
     update_step = UpdateStep(ensemble, timeline, noise, update, inflation, random)

@@ -12,6 +12,7 @@ import sympy as sp
 from epilib.checks import SolverError, finite, require_known, respelled, whole
 from epilib.display import progress
 from epilib.model import Model
+from epilib.model.structure import warn_if_left_behind
 from epilib.simulation.single import settle_negatives
 
 from .diagnostics import diagnose
@@ -51,6 +52,7 @@ def fit(
         (``"S -> I"``) is the count since the row before. NaN is missing.
     free : mapping
         The finite (low, high) bounds of each parameter, initial value or reporting fraction.
+        An initial value that is a formula, such as ``"N - I"``, follows those that are fitted.
     likelihood : str
         ``"poisson"``, ``"negative_binomial"`` (variance mean + mean^2 / k) or ``"normal"``.
         Each column's k or standard deviation is estimated.
@@ -99,8 +101,8 @@ def fit(
     gap between rows, or less if the start falls within that. A blank row before it sets another
     period.
 
-    ``reproduction_number(...).expression`` may hold the population as a plain number. If an
-    initial value is fitted, write R0's formula with that state's name instead.
+    ``reproduction_number(...).expression`` may hold the population as a plain number. To fit
+    its size, make it a parameter, with an initial value such as ``"N - I"``.
 
     Examples
     --------
@@ -133,6 +135,7 @@ def fit(
         observation_sd=dict(observation_sd or {}),
     )
     objective = Objective(problem)
+    warn_if_left_behind(model, problem.free)
     names, formulas = read_quantities(intervals, objective)
     profiled: list[Quantity] = [*names, *formulas]
     search = Maximiser(objective)

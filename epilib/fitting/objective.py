@@ -171,7 +171,8 @@ class Objective:
 
     def values(self, position: np.ndarray) -> dict[str, float]:
         """Every value by name: the model's own, with the free ones taken from the position."""
-        return self.model_values | self.space.values(position)
+        free = self.space.values(position)
+        return self.model_values | free | self.data.model.initial_at(free)
 
     def start(self, values: Mapping[str, float]) -> float:
         """When the initial values hold, on the scale of the data's times."""
@@ -187,6 +188,8 @@ class Objective:
         """The states and the counters, with a row for each time."""
         model = self.data.model
         initial = [values[name] for name in model.states]
+        if not all(values[name] >= 0 for name in model.compartments):
+            raise SolverError("The formula for an initial value is negative at these values.")
         parameters = [values[name] for name in self.parameter_names]
         first_t = self.start(values) if self.data.origin is None else 0.0
         return solve(model, initial, parameters, self.model_times(values, times), first_t, _RTOL)

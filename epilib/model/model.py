@@ -1,6 +1,7 @@
 """The model: written once, as flows or as ODEs. Everything else is derived from it."""
 
 import copy
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -10,12 +11,21 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import sympy as sp
 
-from epilib.checks import ModelError, as_spelled_in, finite, known_name, require_known, respelled
+from epilib.checks import (
+    ModelError,
+    as_spelled_in,
+    finite,
+    known_name,
+    quote,
+    require_known,
+    respelled,
+)
 from epilib.display import aligned, latex, latex_table, text_table
 
 from .codegen import Function, compile_function, floored
 from .derivatives import jacobian
 from .flows import Flow, infer_flows
+from .initial import in_order, ordered, value_of
 from .parsing import ARROW, MAX_TEXT, NAME, TIME, SumLine, names_in, parse, split_lines
 from .schedule import Changes, Scheduled, as_table, read_schedule, unscheduled
 
@@ -36,6 +46,8 @@ class Model:
         The value of each parameter.
     initial : mapping
         The size of each compartment at time 0. Its order is the order of the states.
+        A size may be a formula of the parameters and the other initial values, as in
+        ``{"S": "N - I", "I": 5}``. It then follows them wherever they change.
 
     Attributes
     ----------
@@ -43,6 +55,8 @@ class Model:
         All the states, and those that are populations and so cannot be negative.
     parameters, initial, odes : mapping
         The values, and each state's rate of change as a SymPy expression.
+    initial_formulas : mapping
+        Those initial values that were given as formulas. `initial` holds their present values.
     flows : tuple
         Each flow's ``source``, ``target`` and ``rate``; empty for a model given as ODEs.
     changes : DataFrame
@@ -58,12 +72,13 @@ class Model:
     # Formulas are stored with each parameter as a plain symbol. Its changes are put in when a
     # formula is read, so that they also reach those that are added later.
     _schedule: Mapping[str, Changes] = MappingProxyType({})
+    _initial_formulas: Mapping[str, sp.Expr] = MappingProxyType({})
 
     def __init__(
         self,
         text: str,
         parameters: Mapping[str, float] | None = None,
-        initial: Mapping[str, float] | None = None,
+        initial: Mapping[str, Any] | None = None,
     ) -> None:
         flow_lines, odes, sums = split_lines(text)
         initial = dict(initial if initial is not None else {})
@@ -76,9 +91,10 @@ class Model:
         self._start_empty(compartments)
         self._declare(compartments | set(odes), parameters or {}, initial, sums)
         self._add_sums(sums)
+        self._set_values({}, initial)
         names = self.names
         self._flows = tuple(
-            Flow(spelled[source], spelled[target], parse(rate, names, line=line))
+            Flow(spelled[source], spelled[target], _read(rate, names, line))
             for source, target, rate, line in flow_lines
         )
         self._add_odes(odes)
@@ -89,7 +105,7 @@ class Model:
         cls,
         odes: Mapping[str, Any],
         parameters: Mapping[str, float] | None = None,
-        initial: Mapping[str, float] | None = None,
+        initial: Mapping[str, Any] | None = None,
         *,
         compartments: Iterable[str] = (),
     ) -> "Model":
@@ -106,7 +122,9 @@ class Model:
         compartments = {known_name(name, odes, "state") for name in compartments}
         model = cls.__new__(cls)  # there is no text for __init__ to read
         model._start_empty(compartments)
-        model._declare(set(odes), parameters or {}, respelled(initial or {}, odes))
+        initial = respelled(initial or {}, odes)
+        model._declare(set(odes), parameters or {}, initial)
+        model._set_values({}, initial)
         model._initial = {state: model._initial[state] for state in odes}
         # Formulas that were taken from a scheduled model bring their schedule with them.
         formulas = sp.Tuple(*(ode for ode in odes.values() if isinstance(ode, sp.Expr)))
@@ -130,15 +148,16 @@ class Model:
         self,
         states: set[str],
         parameters: Mapping[str, float],
-        initial: Mapping[str, float],
+        initial: Mapping[str, Any],
         definitions: Iterable[str] = (),
     ) -> None:
-        """Check the names of new states, parameters and named sums, and store their values."""
+        """Check the names of new states, parameters and named sums, and make room for them."""
         seen = {*self._initial, *self._parameters, *self._definitions}
         for name in [*states, *parameters.keys(), *definitions]:
             if not (isinstance(name, str) and re.fullmatch(NAME, name)) or name == "t":
                 raise ModelError(
-                    f"{name!r} cannot be a name: use letters, digits and _; t is time."
+                    f"{name!r} cannot be a name: use letters, digits and _; t is time. "
+                    "Spell out a mark over a letter, as in beta_tilde."
                 )
             if name in seen:
                 raise ModelError(f"{name!r} is given twice, as a state, parameter or named sum.")
@@ -148,40 +167,60 @@ class Model:
             hint = f"The values of {spare} belong to no state." if spare else ""
             raise ModelError(f"The state {min(lacking)!r} has no initial value. Add one. {hint}")
         require_known(initial.keys(), sorted(states), "state among the initial values:")
-        self._set_values(dict(parameters), dict(initial))
+        self._set_values(dict(parameters), dict.fromkeys(initial.keys(), 0.0))
 
-    def _set_values(self, parameters: Mapping[str, float], initial: Mapping[str, float]) -> None:
+    def _set_values(self, parameters: Mapping[str, float], initial: Mapping[str, Any]) -> None:
+        for name, value in parameters.items():
+            if isinstance(value, str):
+                raise ModelError(
+                    f"The parameter {name} must be a finite number, not {quote(value)!r}. For a "
+                    f"formula, leave it out, and add the line '{name} = {quote(value)}' to the "
+                    "model's text. A number needs no quotation marks."
+                )
         self._parameters = self._parameters | {
             name: finite(value, f"The parameter {name}") for name, value in parameters.items()
         }
-        self._initial = self._initial | {
-            name: finite(value, f"The initial value of {name}") for name, value in initial.items()
-        }
-        for name in initial:
-            if name in self._compartments and self._initial[name] < 0:
-                raise ModelError(f"A population cannot be negative: {name} = {initial[name]}.")
+        given = {state: self._read_initial(state, value) for state, value in initial.items()}
+        formulas = {**self._initial_formulas, **given}
+        formulas = {x: formula for x, formula in formulas.items() if isinstance(formula, sp.Expr)}
+        vars(self).pop("_initial_formulas", None)  # equal models must have the same attributes
+        if formulas:
+            self._initial_formulas = ordered(formulas)
+
+        self._initial = self._initial | {x: given[x] for x in given if x not in formulas}
+        self._initial = {state: float(size) for state, size in self.initial_at({}).items()}
+        for state, size in self._initial.items():
+            if not math.isfinite(size) or (size < 0 and state in self._compartments):
+                cause = "A population cannot be negative" if size < 0 else "It has no initial value"
+                formula = f"{quote(str(formulas[state]))} = " if state in formulas else ""
+                raise ModelError(f"{cause}: {state} = {formula}{size:g}.")
+
+    def _read_initial(self, state: str, value: Any) -> Any:
+        """A number, or else a formula in which each scheduled parameter has its base value."""
+        if isinstance(value, str | sp.Expr):
+            line = f"the initial value {state} = {value}"
+            value = unscheduled(_read(value, self.names, line))
+            if value.has(TIME):
+                raise ModelError(f"An initial value cannot depend on t.\n    in: {quote(line)}")
+            if value.free_symbols:
+                return value
+        return finite(value, f"The initial value of {state}")
 
     def _add_sums(self, sums: Mapping[str, SumLine]) -> None:
         """Parse named sums, each after those that it uses, in whatever order they were typed."""
-        pending = dict(sums)
         known = [*self.names, *sums]
         uses = {
-            name: {as_spelled_in(known, word) for word in names_in(line.formula)}
+            name: sorted(as_spelled_in(known, word) for word in names_in(line.formula))
             for name, line in sums.items()
         }
-        while pending:
-            ready = [name for name in pending if uses[name].isdisjoint(pending)]
-            if not ready:
-                raise ModelError(f"These names are defined by one another: {', '.join(pending)}.")
-            for name in ready:
-                formula, line = pending.pop(name)
-                self._definitions[name] = parse(formula, self.names, line=line)
+        for name in in_order(uses):
+            self._definitions[name] = parse(sums[name].formula, self.names, line=sums[name].line)
 
     def _add_odes(self, odes: Mapping[str, Any]) -> None:
         names, added = self.names, {}
         for state, ode in odes.items():
             line = f"d{state}/dt = {ode}" if isinstance(ode, str) else ""
-            added[state] = unscheduled(parse(ode, names, line=line))
+            added[state] = unscheduled(_read(ode, names, line))
         self._odes = self._odes | added
 
     def _scheduled(self, formula: sp.Expr) -> sp.Expr:
@@ -192,6 +231,7 @@ class Model:
     def _warn_of_unused(self) -> None:
         rates = [flow.rate for flow in self._flows]
         formulas = [*rates, *self._odes.values(), *self._definitions.values()]
+        formulas += self._initial_formulas.values()
         used = {str(symbol) for formula in formulas for symbol in formula.free_symbols}
         if unused := [name for name in self._parameters if name not in used]:
             warnings.warn(f"The model never uses: {', '.join(unused)}.", stacklevel=3)
@@ -211,6 +251,22 @@ class Model:
     @property
     def initial(self) -> Mapping[str, float]:
         return MappingProxyType(self._initial)
+
+    @property
+    def initial_formulas(self) -> Mapping[str, sp.Expr]:
+        return MappingProxyType(self._initial_formulas)
+
+    def initial_at(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The initial values, if some parameters or states had these `values`, numbers or arrays.
+
+        >>> float(sir.with_values(S="N - I").initial_at({"N": 50, "I": 2})["S"])
+        48.0
+        """
+        known = {**self._parameters, **self._initial, **values}
+        for state, formula in self._initial_formulas.items():
+            if state not in values:
+                known[state] = value_of(formula, known)
+        return {state: known[state] for state in self._initial}
 
     @property
     def flows(self) -> tuple[Flow, ...]:
@@ -245,6 +301,12 @@ class Model:
 
     def flow(self, name: str) -> Flow:
         """The flow called `name`, such as ``"S -> I"``, with parallel flows added together."""
+        if not self._flows:
+            raise ModelError(
+                f"A model that is typed as ODEs has no flows, so it has no {name!r}. Type it as "
+                "flows. Or, to count new cases, add a line such as '-> C : beta * S * I / N' to "
+                "its text, start C at 0, and use the flow '-> C'."
+            )
         tidy = " -> ".join(side.strip() for side in ARROW.split(name)).strip()
         tidy = known_name(tidy, dict.fromkeys(flow.name for flow in self._flows), "flow")
         same = [flow for flow in self.flows if flow.name == tidy]
@@ -267,8 +329,10 @@ class Model:
         guarded = [floored(expression, self.compartments) for expression in expressions]
         return compile_function(guarded, self._initial, self._parameters, scalar=scalar)
 
-    def with_values(self, /, **values: float) -> "Model":
+    def with_values(self, /, **values: Any) -> "Model":
         """A copy with other values for some parameters or initial states.
+
+        Initial values that are formulas follow. A new value for such a state replaces its formula.
 
         >>> sir.with_values(beta=0.7, I=5).parameters["beta"]
         0.7
@@ -296,7 +360,7 @@ class Model:
         replace: Mapping[str, Any] | None = None,
         odes: Mapping[str, Any] | None = None,
         parameters: Mapping[str, float] | None = None,
-        initial: Mapping[str, float] | None = None,
+        initial: Mapping[str, Any] | None = None,
     ) -> "Model":
         """A copy that has more states or parameters, or formulas in place of parameters.
 
@@ -317,7 +381,9 @@ class Model:
         ('S', 'I', 'R', 'cases')
         """
         model = copy.copy(self)
-        model._declare(set(odes or {}), parameters or {}, respelled(initial or {}, odes or {}))
+        initial = respelled(initial or {}, odes or {})
+        model._declare(set(odes or {}), parameters or {}, initial)
+        model._set_values({}, initial)
         model._add_odes(odes or {})
         model._replace_parameters(respelled(replace or {}, model._parameters))
         return model
@@ -325,12 +391,16 @@ class Model:
     def _replace_parameters(self, formulas: Mapping[str, Any]) -> None:
         require_known(formulas, self._parameters, "parameter")
         swaps = {
-            sp.Symbol(name): unscheduled(parse(formula, self.names))
+            sp.Symbol(name): unscheduled(_read(formula, self.names))
             for name, formula in formulas.items()
         }
         self._rewrite(lambda formula: formula.xreplace(swaps))
         # A parameter stays if a new formula uses it, as in beta * (t < 10).
         still_used = {symbol.name for formula in swaps.values() for symbol in formula.free_symbols}
+        # An initial value follows a constant formula, but not one that varies.
+        varying = {TIME, *map(sp.Symbol, self._initial)}
+        self._rewrite_initial({old: new for old, new in swaps.items() if not new.has(*varying)})
+        self._fix_in_initial(set(formulas) - still_used)
         self._parameters = {
             name: value
             for name, value in self._parameters.items()
@@ -344,6 +414,13 @@ class Model:
         self._flows = tuple(flow._replace(rate=change(flow.rate)) for flow in self._flows)
         self._odes = {state: change(ode) for state, ode in self._odes.items()}
         self._definitions = {name: change(formula) for name, formula in self._definitions.items()}
+
+    def _rewrite_initial(self, swaps: Mapping[sp.Symbol, sp.Expr]) -> None:
+        self._set_values({}, {x: old.xreplace(swaps) for x, old in self._initial_formulas.items()})
+
+    def _fix_in_initial(self, names: Iterable[str]) -> None:
+        """Stop the initial values from following these parameters."""
+        self._rewrite_initial({sp.Symbol(name): parse(self._parameters[name]) for name in names})
 
     def schedule(
         self, changes: Mapping[Any, Mapping[str, float]] | pd.DataFrame, *, start: Any = None
@@ -388,6 +465,7 @@ class Model:
         model = copy.copy(self)
         vars(model).pop("_schedule", None)
         current = {n: own.value_at(time, self._parameters[n]) for n, own in self._schedule.items()}
+        model._fix_in_initial(name for name in current if current[name] != self._parameters[name])
         model._set_values(current, {})
         model._rewrite(lambda formula: formula.xreplace({TIME: parse(time)}))
         return model
@@ -408,7 +486,8 @@ class Model:
 
     def __repr__(self) -> str:
         equations = "".join(f"  d{state}/dt = {ode}\n" for state, ode in self.odes.items())
-        text = f"Model(\n{equations}  parameters={self._parameters},\n  initial={self._initial})"
+        initial = self._initial | {x: str(formula) for x, formula in self._initial_formulas.items()}
+        text = f"Model(\n{equations}  parameters={self._parameters},\n  initial={initial})"
         return f"{text}\n{text_table(self._values_in_turn())}" if self._schedule else text
 
     def _values_in_turn(self) -> pd.DataFrame:
@@ -422,3 +501,17 @@ class Model:
 
     def __hash__(self) -> int:
         return hash(frozenset([*self._parameters.items(), *self._initial.items()]))
+
+
+def _read(formula: Any, names: Mapping[str, sp.Expr], line: str = "") -> sp.Expr:
+    """As `parse`, but it warns of a π that is more likely a forgotten rate of recruitment."""
+    value = parse(formula, names, line=line)
+    if isinstance(formula, str) and value.has(sp.pi):
+        usual_places = [*value.atoms(sp.sin, sp.cos), sp.sqrt(sp.pi), 1 / sp.sqrt(sp.pi)]
+        if value.xreplace(dict.fromkeys(usual_places, sp.Dummy())).has(sp.pi):
+            warnings.warn(
+                "pi (π) is taken to be 3.14. If it is a rate, add it to the parameters."
+                f"\n    in: {quote(line or formula)}",
+                stacklevel=4,
+            )
+    return value

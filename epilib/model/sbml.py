@@ -29,6 +29,7 @@ def to_sbml(model: Model, *, name: str = "model", time_unit: str = "day") -> str
 
     Flows become reactions between species, and states given by ODEs get rate rules. Species are
     counted in items, not moles, so a stochastic simulator moves one person at a time.
+    An initial value that is a formula becomes an initial assignment.
     Each time in a schedule becomes an event, which gives the parameters their new values.
     A name that SBML does not allow as an id, such as ``β``, is kept as the display name.
 
@@ -84,7 +85,7 @@ class _Writer:
         self.set(
             self.sbml.createCompartment(), Id=vessel, Size=1.0, SpatialDimensions=3, Constant=True
         )
-        in_flows = states_in(self.model.flows)
+        in_flows, formulas = states_in(self.model.flows), self.model.at_time(0).initial_formulas
         for state, value in self.model.initial.items():
             self.set(
                 self.sbml.createSpecies(),
@@ -96,6 +97,9 @@ class _Writer:
                 BoundaryCondition=False,
                 Constant=False,
             )
+            if state in formulas:
+                size = self.math(formulas[state])
+                self.set(self.sbml.createInitialAssignment(), Symbol=self.ids[state], Math=size)
             if state not in in_flows:
                 rate = self.math(self.model.odes[state])
                 self.set(self.sbml.createRateRule(), Variable=self.ids[state], Math=rate)

@@ -1,19 +1,24 @@
 """What a model's equations show without being solved: its conserved totals and its links."""
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from .derivatives import symbols_in
-from .flows import terms
+from .flows import Flow, infer_flows, states_in, terms
 from .model import Model
 from .parsing import TIME
 
 _SAME_NUMBER = 1e-14  # the relative error of a short sum of floats
 _PLAIN_DIGITS = 12  # a decimal of at most this many digits is taken to be what was meant
 _PLAIN_DENOMINATOR = 1000
+_NAME_OF_SIZE = re.compile(r"N.*|n|.*(?i:pop|total|size|host|human|people).*")
+ABOUT_THE_SAME = 0.05  # as when N = 1000, S = 1000 and I = 1
 
 Link = tuple[str, str]  # from one state to another
 
@@ -48,15 +53,63 @@ def unused_name(model: Model, stem: str) -> str:
     return stem + "_" * (1 + max(map(len, model.names)))
 
 
-def submodel(model: Model, odes: Mapping[str, sp.Expr], initial: Mapping[str, float]) -> Model:
+def submodel(model: Model, odes: Mapping[str, sp.Expr], initial: Mapping[str, Any]) -> Model:
     """A model of these `odes` alone, with as many of the `model`'s parameters as they use."""
-    used = {symbol.name for ode in odes.values() for symbol in symbols_in(ode)}
+    formulas = [*odes.values(), *(sp.S(initial[state]) for state in odes)]
+    used = {symbol.name for formula in formulas for symbol in symbols_in(formula)}
     return Model.from_odes(
         odes,
         {name: value for name, value in model.parameters.items() if name in used},
         {state: initial[state] for state in odes},
         compartments=[state for state in model.compartments if state in odes],
     )
+
+
+def initial_in_parameters(model: Model, keep: Collection[str] = ()) -> dict[str, sp.Expr]:
+    """Each initial value as a formula of the parameters, and of the states to `keep` as symbols."""
+    sizes = exact(model.initial) | {sp.Symbol(state): sp.Symbol(state) for state in keep}
+    for state, formula in model.initial_formulas.items():
+        if state not in keep:
+            sizes[sp.Symbol(state)] = formula.xreplace(sizes)
+    return {symbol.name: size for symbol, size in sizes.items()}
+
+
+def all_flows(model: Model) -> list[Flow]:
+    """The model's flows, and those that the ODEs of its other states imply."""
+    in_flows = states_in(model.flows)
+    others = {state: ode for state, ode in model.odes.items() if state not in in_flows}
+    return [*model.flows, *infer_flows(others)]
+
+
+def is_named_as_size(name: str) -> bool:
+    return _NAME_OF_SIZE.fullmatch(name) is not None
+
+
+def warn_if_left_behind(model: Model, varied: Collection[str]) -> None:
+    """Warn if one of the `varied` names seems to be a population's size, but moves nobody.
+
+    Two of three signs must agree: its name, that it divides a rate, and that it equals a total.
+    """
+    initial, powers = model.initial, sp.Tuple(*model.odes.values()).atoms(sp.Pow)
+    for name, value in model.parameters.items():
+        signs = is_named_as_size(name) + (1 / sp.Symbol(name) in powers)
+        if name not in varied or not signs:
+            continue
+        links = [(flow.source, flow.target) for flow in all_flows(model)]
+        gaps = {g: abs(sum(initial[x] for x in g) - value) for g in groups(model.states, links)}
+        group = min(gaps, key=gaps.__getitem__)
+        signs += value != 1 and gaps[group] < ABOUT_THE_SAME * value
+        largest = max(group, key=initial.__getitem__)
+        follows = (
+            model.initial_at({name: 2 * value}) != initial and largest in model.initial_formulas
+        )
+        if signs >= 2 and largest not in varied and not follows:
+            formula = " - ".join([name, *(state for state in group if state != largest)])
+            warnings.warn(
+                f"{name} changes, but {largest} still starts at {initial[largest]:g}. If {name} is "
+                f"the size of the population, say so: model.with_values({largest}='{formula}').",
+                stacklevel=3,
+            )
 
 
 def exact_parameters(model: Model) -> dict[sp.Symbol, sp.Number]:

@@ -25,6 +25,7 @@ from epilib.checks import (
 )
 from epilib.display import progress
 from epilib.model import Model
+from epilib.model.structure import warn_if_left_behind
 
 from .dormand_prince import solve_together
 from .single import settle_negatives, solve_watched, watched_times
@@ -93,6 +94,7 @@ def scan(
         sets = _every_combination(model, values, len(outputs))
     else:
         sets = _every_row(model, samples, values, len(outputs))
+    warn_if_left_behind(model, sets.scanned)
 
     paths = np.full((sets.size, len(outputs), len(model.states)), np.nan)
     alarms: dict[int, str] = {}  # by set
@@ -146,7 +148,7 @@ def _every_combination(model: Model, values: Mapping[str, ArrayLike], outputs: i
         if options.ndim != 1 or options.size == 0 or options.dtype.kind not in "iuf":
             raise ModelError(f"The values to scan for {name} must be a list of numbers.")
         for extreme in (options.min(), options.max()):
-            model.with_values(**{name: extreme})  # raises if the model cannot take that value
+            model.with_values(**{**model.initial, name: extreme})  # raises for a bad value
     count = math.prod(len(options) for options in axes.values())
     _require_room(model, count, "combinations", outputs)
 
@@ -179,13 +181,20 @@ def _with_own_values(
 ) -> _Sets:
     """The sets, with the model's own value for each name that is not scanned."""
 
-    def in_every_set(own: Mapping[str, float]) -> np.ndarray:
+    def in_every_set(own: Mapping[str, Any]) -> np.ndarray:
         table = np.empty((len(own), count))
         for row, (name, value) in enumerate(own.items()):
             table[row] = scanned.get(name, value)
         return table
 
-    return _Sets(scanned, in_every_set(model.initial), in_every_set(model.parameters), labels)
+    initial = in_every_set(model.initial_at(scanned))
+    sets = _Sets(scanned, initial, in_every_set(model.parameters), labels)
+    for i in {*initial.argmin(axis=1), *initial.argmax(axis=1)}:  # either finds a NaN
+        try:
+            model.with_values(**{name: values[i] for name, values in scanned.items()})
+        except ModelError as error:
+            raise ModelError(f"{error} That is with {sets.describe(i)}.") from None
+    return sets
 
 
 def _solve_alone(
@@ -299,7 +308,7 @@ def _numbers(model: Model, name: str, column: pd.Series) -> np.ndarray:
         numbers = np.array([number(row, cell) for row, cell in enumerate(column.tolist())])
     for row in (int(numbers.argmin()), int(numbers.argmax())):
         try:
-            model.with_values(**{name: numbers[row]})
+            model.with_values(**{**model.initial, name: numbers[row]})
         except ModelError as error:
             raise ModelError(f"{place(row)}: {error}") from None
     return numbers

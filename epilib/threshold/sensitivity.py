@@ -26,7 +26,13 @@ from epilib.model import Model
 from epilib.model.derivatives import derivative, jacobian, symbols_in
 from epilib.model.flows import terms
 from epilib.model.notation import floor, mod
-from epilib.model.structure import conserved, exact, exact_parameters, zero_parameters
+from epilib.model.structure import (
+    conserved,
+    exact,
+    exact_parameters,
+    initial_in_parameters,
+    zero_parameters,
+)
 from epilib.precise import DIGITS, Point, as_decimals, evaluate, many_digits, solve_linear
 
 from .linearised import with_some_infected
@@ -259,10 +265,10 @@ class _Totals:
         The weights may depend on a parameter p. Then w . f = 0 gives dw/dp . f + w . df/dp = 0.
         If no dw/dp satisfies that, the total is conserved only at p's present value.
         """
-        initial = exact(self.model.initial)
+        initial = initial_in_parameters(self.model)
 
         def change_in_total(w: Mapping[str, sp.Expr]) -> sp.Expr:
-            return sp.Add(*(w[x] * (sp.Symbol(x) - initial[sp.Symbol(x)]) for x in w))
+            return sp.Add(*(w[x] * (sp.Symbol(x) - initial[x]) for x in w))
 
         net_rate = sp.Add(*(weight * self.odes[name] for name, weight in weights.items()))
         formula, breakers = change_in_total(weights), []

@@ -8,18 +8,20 @@ from functools import cached_property, partial
 import numpy as np
 import sympy as sp
 
-from epilib.checks import TINY, ModelError, SolverError
+from epilib.checks import SOLVER_ERROR, TINY, ModelError, SolverError
 from epilib.model import Model
 from epilib.model.budget import within_budget
 from epilib.model.codegen import stacked
 from epilib.model.derivatives import symbols_in
 from epilib.model.structure import (
+    ABOUT_THE_SAME,
     Link,
     conservation_laws,
     conserved,
-    exact,
     exact_parameters,
     groups,
+    initial_in_parameters,
+    is_named_as_size,
     reached,
     simplest_fraction,
     submodel,
@@ -27,10 +29,10 @@ from epilib.model.structure import (
 )
 from epilib.simulation.lsoda import solve
 
-from .population import Population, is_named_as_size
+from .formula import shortest_form, sum_of_routes
+from .population import Population
 
 _SAME = 1e-12  # two values differ by rounding alone
-_ABOUT_THE_SAME = 0.05  # as when N = 1000, S = 1000 and I = 1
 _MOST_UNKNOWNS = 12  # in one system of equations; SymPy would not solve a larger one in time
 
 GIVE_THE_STATE = "Give the state at which you want R0 yourself, as disease_free={'S': ...}."
@@ -60,10 +62,11 @@ class DiseaseFree:
         The groups that have no steady size of their own, and so are held at their present size.
     sizes : dict
         Each parameter that is taken to be the total of some states, with those states.
+        None is guessed for a model that declares an initial value as a formula.
     """
 
-    def __init__(self, model: Model, new: Mapping[str, sp.Expr]) -> None:
-        self.population = Population(model, list(new))
+    def __init__(self, model: Model, new: Mapping[str, sp.Expr], flipped: str = "") -> None:
+        self.population = Population(model, list(new), flipped)
         start = self.population.before_infection()
         no_infection = {sp.Symbol(state): sp.S.Zero for state in new}
         odes = {x: ode.xreplace(no_infection) for x, ode in model.odes.items() if x in start}
@@ -81,30 +84,36 @@ class DiseaseFree:
             self.state = SteadyStateSolver(self.healthy, self.held).rest()
         self.sizes: dict[str, tuple[str, ...]] = {}
         self.mismatches: dict[str, float] = {}  # the total, where it is not the parameter's value
-        self._match_sizes(model, new)
+        if self.healthy is not None and not model.initial_formulas:
+            self._match_sizes(model, new)
+            for name, block in self.sizes.items():  # from here on, as if it had been declared
+                total = sum(start[x] for x in block)
+                start |= {x: sp.Symbol(name) * start[x] / total for x in block}
+            self.healthy = submodel(model, self.healthy.odes, start)
 
     def _match_sizes(self, model: Model, new: Mapping[str, sp.Expr]) -> None:
         """A parameter such as N stands for a constant total only if it can mean no other."""
         names_of = defaultdict(list)  # by group
         for name, candidates in self.population.possible_sizes(new).items():
             value = model.parameters[name]
-            near = [g for g in candidates if abs(self._total(g) - value) < _ABOUT_THE_SAME * value]
+            near = [g for g in candidates if abs(self._total(g) - value) < ABOUT_THE_SAME * value]
             if len(near or candidates) == 1:
                 names_of[(near or candidates)[0]].append(name)
 
         for group, names in names_of.items():
             members = reached(group, self.population.links)  # with its tallies
             occupied = {state for state in members if self.state.get(state)}
-            blocks = [block for block in self._constant_blocks if occupied <= set(block)]
-            if not occupied or not blocks:
+            blocks = [block for block in self._constant_blocks if occupied & set(block)]
+            states = tuple(state for block in blocks for state in block)
+            if not occupied or not occupied <= set(states):
                 continue
-            total = self._total(blocks[0])
+            total = self._total(states)
             likeliest = [name for name in names if is_named_as_size(name)] or names
             equal = [
                 x for x in likeliest if math.isclose(total, model.parameters[x], rel_tol=_SAME)
             ]
             if len(equal) == 1:
-                self.sizes[equal[0]] = blocks[0]
+                self.sizes[equal[0]] = states
             elif len(likeliest) == 1 and is_named_as_size(likeliest[0]):
                 self.mismatches[likeliest[0]] = total
 
@@ -114,8 +123,7 @@ class DiseaseFree:
     @cached_property
     def _constant_blocks(self) -> list[tuple[str, ...]]:
         """The occupied blocks whose total is set by the initial values and not by the rates."""
-        if self.healthy is None:
-            return []
+        assert self.healthy is not None
         odes, zeros = self.healthy.odes, zero_parameters(self.healthy)
         odes = {x: ode.xreplace(zeros) for x, ode in odes.items()}
         blocks = self.held + [
@@ -130,14 +138,32 @@ class DiseaseFree:
         """The state for parameters that are close to the model's own. Sizes move their totals."""
         own = self.parameters
         changed = {name: parameters[name] for name in own if parameters[name] != own[name]}
-        for name, block in self.sizes.items():
-            factor = parameters[name] / self.population.model.parameters[name]
-            if self.healthy is not None and factor != 1:
-                changed |= {x: factor * self.healthy.initial[x] for x in block}
         if self.healthy is None or not changed:
             return self.state
         solver = SteadyStateSolver(self.healthy.with_values(**changed), self.held)
         return solver.rest(near=self.state)
+
+    def by_formula(self, parameters: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The state for arrays of parameters, and NaN where its formulas may not give it.
+
+        They do wherever they give a state of rest that attracts in as many directions as this one.
+        """
+        healthy = self.healthy
+        if healthy is None or len(self.formulas) < len(self.state):
+            return dict.fromkeys(self.state, np.array(np.nan))
+        values = [np.append(parameters[name], own) for name, own in self.parameters.items()]
+        shape, size = values[0].shape, len(self.state)  # the model's own values come last
+        formulas = healthy.function(self.formulas[state] for state in self.state)
+        x = stacked(formulas(0, np.zeros(size), values), shape)
+        rates = stacked(healthy.function()(0, x, values), shape)
+        J = stacked(healthy.function(healthy.jacobian())(0, x, values), shape)
+        J = np.nan_to_num(J).reshape(size, size, -1)
+
+        at_rest = (x >= 0) & (abs(rates) <= AT_REST * (abs(J) * x).sum(axis=1))
+        growth = np.linalg.eigvals(J.T).real
+        attracting = (growth < -SOLVER_ERROR * abs(growth).max(axis=1, keepdims=True)).sum(axis=1)
+        holds = at_rest.all(axis=0) & (attracting == attracting[-1])
+        return dict(zip(self.state, np.where(holds, x, np.nan)[:, :-1], strict=True))
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -180,18 +206,16 @@ class DiseaseFree:
         unknowns = [x for x in symbols if x not in empty]
         if len(unknowns) > _MOST_UNKNOWNS:
             return None
-        numerators = [sp.numer(sp.together(equation.xreplace(empty))) for equation in equations]
-        roots = sp.solve(numerators, unknowns, dict=True, check=False, simplify=False)
-
         values = exact_parameters(model)
-        for root in roots if unknowns else [{}]:
+        equations = [equation.xreplace(empty) for equation in equations]
+        for root in _roots([equation for equation in equations if equation != 0], unknowns):
             formulas = {x.name: (empty | root).get(x, x) for x in symbols}
             numbers = [sp.N(formula.xreplace(values)) for formula in formulas.values()]
             if not all(number.is_number and number.is_finite for number in numbers):
                 continue
             point, wanted = np.array(numbers, dtype=complex), [self.state[x] for x in odes]
             if np.allclose(point, wanted, rtol=AT_REST, atol=TINY):
-                return {name: sp.factor(formula) for name, formula in formulas.items()}
+                return {x: shortest_form(formula, values) for x, formula in formulas.items()}
         return None
 
     def _equations_of_totals(self, odes: Mapping[str, sp.Expr]) -> list[sp.Expr]:
@@ -200,13 +224,23 @@ class DiseaseFree:
         symbols = sp.Matrix([sp.Symbol(name) for name in odes])
         laws = [sp.Matrix(weights).dot(symbols) for weights in conserved(odes.values())]
         laws += [sp.Add(*map(sp.Symbol, block)) for block in self.held if block[0] in odes]
-        named = {sp.Add(*map(sp.Symbol, block)): name for name, block in self.sizes.items()}
-        start = exact(self.healthy.initial)
-        return [
-            law
-            - (sp.Symbol(named[law]) if law in named else simplest_fraction(law.xreplace(start)))
-            for law in laws
-        ]
+        start = {sp.Symbol(x): size for x, size in initial_in_parameters(self.healthy).items()}
+        totals = [sp.cancel(law.xreplace(start)) for law in laws]
+        plain = {x: simplest_fraction(x) for x in sp.Tuple(*totals).atoms(sp.Rational)}
+        return [law - total.xreplace(plain) for law, total in zip(laws, totals, strict=True)]
+
+
+def _roots(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> list[dict[sp.Symbol, sp.Expr]]:
+    """Where the equations are 0. Constant births with linear losses, as is usual, are quick."""
+    if not unknowns:
+        return [{}]
+    if len(equations) == len(unknowns):
+        V = -sp.Matrix(equations).jacobian(unknowns)
+        if not V.has(*unknowns) and all(V.diagonal()):
+            births = sp.Matrix(equations).xreplace(dict.fromkeys(unknowns, sp.S.Zero))
+            return [{x: sum_of_routes(births, V.T, i) for i, x in enumerate(unknowns)}]
+    numerators = [sp.numer(sp.together(equation)) for equation in equations]
+    return list(sp.solve(numerators, unknowns, dict=True, check=False, simplify=False))
 
 
 def _blocks(odes: Mapping[str, sp.Expr], tied: Iterable[Link] = ()) -> list[tuple[str, ...]]:

@@ -38,7 +38,7 @@ def effective_numbers(
         with np.errstate(all="ignore"):
             both = stacked(function(t[part], states[:, part], values[:, part]), t[part].shape)
         F, growth = both.T.reshape(-1, 2, len(infected), len(infected)).swapaxes(0, 1)
-        numbers[part] = _largest_eigenvalues(F, F - growth)
+        numbers[part] = largest_eigenvalues(F, F - growth)
     return pd.Series(numbers, index=run.index, name="R(t)")
 
 
@@ -108,7 +108,7 @@ def _columns(
     return times.astype(float), table(model.initial), table(parameters)
 
 
-def _largest_eigenvalues(F: np.ndarray, V: np.ndarray) -> np.ndarray:
+def largest_eigenvalues(F: np.ndarray, V: np.ndarray) -> np.ndarray:
     """Of F V^-1 in each row. It is infinite where a case never ends, and NaN where not defined."""
     numbers = np.full(len(F), np.nan)
     defined = np.isfinite(F).all(axis=(1, 2)) & np.isfinite(V).all(axis=(1, 2))

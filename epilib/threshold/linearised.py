@@ -10,8 +10,9 @@ import sympy as sp
 from epilib.checks import SOLVER_ERROR, ModelError, finite
 from epilib.model import Model, parse
 from epilib.model.budget import within_budget
-from epilib.model.codegen import compile_function, stacked
+from epilib.model.codegen import as_comparisons, stacked
 from epilib.model.derivatives import jacobian
+from epilib.model.initial import value_of
 from epilib.model.notation import KINKS
 from epilib.model.parsing import TIME
 from epilib.model.schedule import unscheduled
@@ -33,12 +34,6 @@ class CompiledFAndV:
         with np.errstate(all="ignore"):
             entries = self.function(0.0, np.array(list(state)), np.array(list(values)))
         return np.array(entries, dtype=float).reshape(2, *self.shape)
-
-    def at_random(self, infected: Sequence[str]) -> np.ndarray:
-        """With no infection, and every other state and parameter at a random value."""
-        random, model = np.random.default_rng(0), self.model
-        state = [0.0 if x in infected else random.uniform(0.2, 0.8) for x in model.states]
-        return self.at(state, random.uniform(0.2, 0.8, len(model.parameters)))
 
     def r0(self, state: Mapping[str, float], parameters: Mapping[str, float]) -> float:
         """The largest eigenvalue of F V^-1. It raises unless that is a threshold."""
@@ -96,6 +91,10 @@ class Linearised:
         self._V = self._F - slope_matrix([odes[state] for state in new], self.infected)
         require_one_slope(self._F.col_join(self._V), model, self.infected, self.disease_free)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).pop("_rest", None)  # an earlier release stored it in another form
+
     def _frozen(self, formula: sp.Expr) -> sp.Expr:
         if self.time is None:
             return formula
@@ -113,10 +112,10 @@ class Linearised:
         empty = dict.fromkeys(self.model.states, 0.0)
         if self._given is None:
             return empty | self._rest.state_at(parameters)
-        sizes = compile_function(map(sp.S, self._given.values()), (), parameters)
-        with np.errstate(all="ignore"):
-            numbers = sizes(0.0, (), np.array(list(parameters.values())))
-        return empty | dict(zip(self._given, map(float, numbers), strict=True))
+        return empty | {x: float(size) for x, size in self._given_at(parameters).items()}
+
+    def _given_at(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        return {x: value_of(sp.S(size), parameters) for x, size in (self._given or {}).items()}
 
     def _slopes_of(self, rate: sp.Expr) -> np.ndarray:
         slopes = slope_matrix([self._frozen(rate)], self.infected)
@@ -138,7 +137,11 @@ class Linearised:
         return {state: known.get(state, sp.S.Zero) for state in self.model.states}
 
     def _at_rest(self, matrix: sp.Matrix) -> sp.Matrix:
-        return matrix.xreplace({sp.Symbol(x): v for x, v in self.disease_free_expression.items()})
+        """The matrix at the disease-free state, less any switch that signs alone decide."""
+        state = {sp.Symbol(x): size for x, size in self.disease_free_expression.items()}
+        positive = [name for name, value in self.model.parameters.items() if value > 0]
+        at_rest = with_some_infected(matrix.xreplace(state), positive)
+        return at_rest.xreplace({x: as_comparisons(x) for x in at_rest.atoms(sp.Heaviside)})
 
     @cached_property
     def F(self) -> sp.Matrix:
@@ -157,7 +160,7 @@ def with_some_infected(formula: sp.Expr, infected: Sequence[str]) -> sp.Expr:
     """The formula for I > 0, where max(I, 0) is just I. At I = 0 itself that has no slope."""
     positive = {sp.Symbol(state): sp.Dummy(positive=True) for state in infected}
     back = {dummy: symbol for symbol, dummy in positive.items()}
-    kinks = [kink for kink in formula.atoms(*KINKS) if kink.has(*positive)]
+    kinks = [kink for kink in formula.atoms(sp.Heaviside, *KINKS) if kink.has(*positive)]
     return formula.xreplace({kink: kink.xreplace(positive).xreplace(back) for kink in kinks})
 
 

@@ -1,5 +1,6 @@
 """Decide which terms are new infections, and check that choice against the model's equations."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,9 @@ from epilib.checks import ModelError, quote, require_known, respelled
 from epilib.model import Flow, Model, parse
 from epilib.model.budget import within_budget
 from epilib.model.derivatives import symbols_in
-from epilib.model.flows import products
+from epilib.model.flows import products, states_in
+from epilib.model.schedule import unscheduled
+from epilib.model.structure import all_flows, reached
 
 from .population import Population
 
@@ -26,12 +29,14 @@ def new_infection_rates(model: Model, infected: list[str], given: Choice) -> dic
         given, names = respelled(given, infected), model.names
         require_known(given, infected, "infected state")
         return {state: parse(given.get(state, 0), names) for state in infected}
-    if not model.flows:
+    if states_in(model.flows).isdisjoint(infected):
         odes = model.odes
         likely = {
             x: _added(_terms_of_infection(model, infected, products(odes[x]))) for x in infected
         }
-        example = {state: str(sp.factor_terms(rate)) for state, rate in likely.items() if rate != 0}
+        example = {
+            state: _as_typed(sp.factor_terms(rate)) for state, rate in likely.items() if rate != 0
+        }
         raise ModelError(
             "ODEs do not show which terms are new infections. Give those terms for each infected "
             f"state, as new_infections={example or {infected[0]: '...'}}."
@@ -59,7 +64,7 @@ def doubts(model: Model, new: Mapping[str, sp.Expr], given: Choice, slopes: Slop
     infected = list(new)
     if isinstance(given, Mapping):
         found = [_check_terms(model, infected, x, new[x], slopes) for x in infected]
-        return [doubt for doubt in found if doubt]
+        return [doubt for doubt in found if doubt] or _offspring_in_odes(model, new, slopes)
     flows = _chosen_flows(model, infected, given)
     if given is None:
         return _births_left_out(model, infected, flows, slopes)
@@ -92,6 +97,30 @@ def _births_left_out(
         f"Those who arrive infected, by {', '.join(extra)}, are not counted as new infections. "
         f"That changes R0, though not whether it is above 1. To count them, give new_infections="
         f"{usual + extra}. To leave them out with no warning, give new_infections={usual}."
+    ]
+
+
+def _offspring_in_odes(model: Model, new: Mapping[str, sp.Expr], slopes: Slopes) -> list[str]:
+    """As `_births_left_out`. A gain such as phi * mu * I is births if I is that stage or later."""
+    infected, in_flows = list(new), states_in(model.flows)
+    flows = [f for f in all_flows(model) if f.target in infected and f.target not in in_flows]
+    population, births = Population(model, infected), dict.fromkeys(infected, sp.S.Zero)
+    healthy = [sp.Symbol(state) for state in model.states if state not in infected]
+    for source, state, rate in flows:
+        if source in infected or set(population.group_of(state)) <= set(infected):
+            continue
+        parents = [sp.Symbol(x) for x in reached([state], population.links) if x in infected]
+        counted = products(new[state])
+        for term, weight in products(rate).items():
+            is_infection = not set(healthy).isdisjoint(sp.Mul.make_args(term))
+            if term.has(*parents) and not is_infection and term not in counted:
+                births[state] += weight * term
+    if not any(slopes(rate).any() for rate in births.values() if rate != 0):
+        return []
+    with_births = {x: _as_typed(new[x] + births[x]) for x in infected if new[x] + births[x] != 0}
+    return [
+        "Those who seem to be born infected are not counted as new infections. That changes R0, "
+        f"though not whether it is above 1. To count them, give new_infections={with_births}."
     ]
 
 
@@ -128,12 +157,12 @@ def _check_terms(
     likely = _added(infection)
     remedy = ""
     if likely != 0:
-        remedy = f"The equation's own terms of infection are {quote(str(likely))}."
+        remedy = f"The equation's own terms of infection are {quote(_as_typed(likely))}."
     if all(is_in_ode(term, weight) for term, weight in theirs.items()):
         missed = _added({term: infection[term] - theirs.get(term, 0) for term in infection})
         if missed == 0 or not slopes(missed).any():
             return ""
-        return f"new_infections leaves out {quote(str(missed))} from d{state}/dt. {remedy}"
+        return f"new_infections leaves out {quote(_as_typed(missed))} from d{state}/dt. {remedy}"
 
     if within_budget(lambda: sp.cancel(typed - likely)) == 0:  # the same, in other words
         return ""
@@ -145,3 +174,17 @@ def _check_terms(
 
 def _added(terms: Terms) -> sp.Expr:
     return sp.Add(*(weight * term for term, weight in terms.items()))
+
+
+def _as_typed(formula: sp.Expr) -> str:
+    """The formula as a user would type it, and not as SymPy prints it."""
+    formula = unscheduled(formula).replace(sp.Piecewise, _as_comparisons)
+    return re.sub(r"\b(Min|Max|Abs)\(", lambda call: call[0].lower(), str(formula))
+
+
+def _as_comparisons(*pieces: sp.Tuple) -> sp.Expr:
+    """Each comparison is held as a Piecewise. Here it becomes a name that prints as (t > 30)."""
+    formula = pieces[-1][0]
+    for value, condition in reversed(pieces[:-1]):
+        formula += (value - formula) * sp.Symbol(f"({condition})")
+    return formula

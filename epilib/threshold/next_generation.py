@@ -10,7 +10,7 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,18 @@ import sympy as sp
 from epilib.checks import ModelError, finite, first_few, known_name, require_known, respelled
 from epilib.display import progress
 from epilib.model import Model, parse
-from epilib.model.budget import within_budget
+from epilib.model.codegen import stacked
 from epilib.model.derivatives import derivative
 from epilib.model.flows import tallies
 from epilib.model.structure import as_floats, depends_on_time
 
 from .critical_value import critical_value
 from .disease_free import GIVE_THE_STATE
-from .effective import effective_numbers
-from .formula import cycles, spectral_radius
+from .effective import effective_numbers, largest_eigenvalues
+from .formula import NoFormula, spectral_radius
 from .linearised import Linearised
 from .new_infections import doubts, new_infection_rates
-from .report import Report, assumed_of
+from .report import Report, assumed_of, decisive_guesses
 
 # The relative step of a central difference, at which its truncation and rounding errors are alike.
 DIFFERENCE_STEP = 1e-5
@@ -38,6 +38,10 @@ _AGREEMENT = 1e-7  # between a formula and the number that it should give
 _DIGITS = 30  # with which a formula is worked out, so that its terms may cancel
 _CLEARLY, _SLIGHTLY = 0.05, 0.0005  # how far the parameters move, for a trial of the formula
 _TRIAL_FOR_ZERO = 1e-3  # and where one that is 0 moves to
+_QUICK = 500  # operations in a formula that is quick to differentiate
+_MOST_FORMULAS = 3  # for the disease-free state, in different parts of a grid of values
+
+Arrays = Mapping[str, np.ndarray]
 
 
 def reproduction_number(
@@ -62,7 +66,7 @@ def reproduction_number(
     disease_free : mapping, optional
         The sizes of the uninfected states, as numbers or as formulas in the parameters; those
         left out are 0. By default, where the model comes to rest after the infected and the
-        recovered are made susceptible again.
+        recovered are made susceptible again. It warns if a guess about that state decides R0.
     time : float, optional
         Use the rates as they stand at this time. A model that depends on time needs it.
 
@@ -133,7 +137,10 @@ class ReproductionNumber(Linearised):
     Attributes
     ----------
     value : float
-    expression : SymPy expression, or None where no closed form was found
+    expression : SymPy expression, or None
+        There is one if F V^-1 has rank one or two, for up to about ten infected states.
+    why_no_formula : str
+        The reason, if `expression` is None.
     F, V : SymPy matrices
         New infections, and all other movements, linearised at the disease-free state.
     disease_free, disease_free_expression : dict
@@ -157,25 +164,34 @@ class ReproductionNumber(Linearised):
         self.value = self._matrices().r0(self.disease_free, self.model.parameters)
 
     def _doubts(self) -> list[str]:
+        matrices, empty = self._matrices(), dict.fromkeys(self.model.states, 0.0)
+
+        def r0_at(state: dict[str, float]) -> float:
+            return matrices.r0(empty | state, self.model.parameters)
+
+        if self._given is None and (guess := decisive_guesses(self._rest, self._new, r0_at)):
+            return guess
         if self.value == 0:
             return [f"R0 is 0: nobody is infected at {self.disease_free}. {GIVE_THE_STATE}"]
-        for block in self._rest.held if self._given is None else []:
-            doubled = self.disease_free | {x: 2 * self.disease_free[x] for x in block}
-            larger = self._matrices().r0(doubled, self.model.parameters)
-            if self._rest.is_changing(block) and not np.isclose(larger, self.value, atol=0):
-                return [
-                    "Without the disease the population grows or shrinks for ever, and R0 changes "
-                    f"with it. This is R0 at its present size. {GIVE_THE_STATE}"
-                ]
         return []
 
-    def at(self, /, **values: float) -> "ReproductionNumber":
+    def at(self, /, **values: Any) -> Any:
         """The same calculation with other values.
 
-        If a parameter such as N was taken as a population's size, the population changes with it.
+        Initial values that are formulas follow, as does a population whose size N was guessed.
         A scheduled parameter gets the new value at `time`; in `effective` it is the base value.
+
+        Arrays are broadcast together, as for a contour plot. The result then has only `value`,
+        an array of that shape. Where there is no R0 it is NaN, and a warning says why.
+
+        >>> r0 = ep.reproduction_number(sir, ["I"])
+        >>> r0.at(beta=np.array([[0.2], [0.4]]), gamma=[0.1, 0.2, 0.4]).value
+        array([[2. , 1. , 0.5],
+               [4. , 2. , 1. ]])
         """
         values = respelled(values, [*self.model.parameters, *self.model.states])
+        if any(np.ndim(value) for value in values.values()):
+            return self._at_arrays(values)
         model = self.model.with_values(**values)
         sizes = self._rest.sizes if self._given is None else {}
         for name in sizes.keys() & values.keys():
@@ -188,6 +204,69 @@ class ReproductionNumber(Linearised):
             varying, new, parameters = self._in_time
             result.time, result._in_time = self.time, (varying, new, parameters | values)
         return result
+
+    def _at_arrays(self, values: Mapping[str, Any]) -> "ManyValues":
+        shape, given = _flat_arrays(self.model, values)
+        size = math.prod(shape)
+        parameters = {x: given.get(x, np.full(size, p)) for x, p in self.model.parameters.items()}
+        matrices = self._matrices()
+        with np.errstate(all="ignore"):
+            states = self._states_at(given, parameters)
+            entries = stacked(matrices.function(0.0, states, parameters.values()), (size,))
+        F, V = entries.T.reshape(size, 2, *matrices.shape).swapaxes(0, 1)
+        numbers = largest_eigenvalues(F, V)
+
+        # Look at each unusual point by itself. It may have a share above 1, say.
+        off_diagonal = V * (1 - np.eye(len(self.infected)))
+        unusual = ((F < 0) | (off_diagonal > 0)).any(axis=(1, 2)) | ~np.isfinite(numbers)
+        for i in np.flatnonzero(unusual):
+            numbers[i] = math.nan
+            with contextlib.suppress(ModelError):
+                state = dict(zip(self.model.states, states[:, i], strict=True))
+                numbers[i] = matrices.r0(state, {x: p[i] for x, p in parameters.items()})
+        numbers[~(states >= 0).all(axis=0) & bool(self.model.compartments)] = math.nan
+
+        if len(lacking := np.flatnonzero(np.isnan(numbers))):
+            point = {name: float(array[lacking[0]]) for name, array in given.items()}
+            try:
+                self.at(**point)
+            except ModelError as error:
+                where = f"R0 is NaN at {len(lacking):,} of {size:,} points, first at {point}"
+                warnings.warn(f"{where}. {error}", stacklevel=3)
+        return ManyValues(numbers.reshape(shape))
+
+    def _states_at(self, given: Arrays, parameters: Arrays) -> np.ndarray:
+        """The disease-free state (rows) at each point (columns), or NaN where there is none."""
+        names, size = self.model.states, len(next(iter(given.values())))
+
+        def table(state: Mapping[str, Any]) -> np.ndarray:
+            return stacked([state.get(name, 0.0) for name in names], (size,))
+
+        if self._given is not None:
+            return table(self._given_at(parameters))
+        moving = [name for name in given if name in self._rest.parameters or name in names]
+        if not moving:
+            return table(self.disease_free)
+
+        # Formulas give most points. Another point's may give more, as where a vector dies out.
+        trials = _MOST_FORMULAS if set(moving).isdisjoint(names) else 0
+        states = table(
+            self._rest.by_formula(parameters) if trials else dict.fromkeys(names, np.nan)
+        )
+        points = np.array([given[name] for name in moving]).T
+        unknown = np.unique(points[np.isnan(states).any(axis=0)], axis=0)
+        for point in progress(
+            len(unknown), "points", np.random.default_rng(0).permutation(unknown)
+        ):
+            here = (points == point).all(axis=1)
+            if np.isnan(states[:, here]).any():
+                with contextlib.suppress(ModelError):
+                    other = self.at(**dict(zip(moving, point, strict=True)))
+                    if (trials := trials - 1) > 0:
+                        found = table(other._rest.by_formula(parameters))
+                        states = np.where(np.isnan(states).any(axis=0), found, states)
+                    states[:, here] = table(other.disease_free)[:, here]
+        return states
 
     def effective(self, run: pd.DataFrame) -> pd.Series:
         """R(t): the cases that one case would cause, with each row's states and time held fixed.
@@ -218,24 +297,39 @@ class ReproductionNumber(Linearised):
 
     @cached_property
     def expression(self) -> sp.Expr | None:
+        return self._formula_or_reason[0]
+
+    @property
+    def why_no_formula(self) -> str:
+        return self._formula_or_reason[1] if self.expression is None else ""
+
+    @cached_property
+    def _formula_or_reason(self) -> tuple[sp.Expr | None, str]:
+        try:
+            return self._find_formula(), ""
+        except NoFormula as reason:
+            return None, f"There is no formula, because {reason}."
+
+    def _find_formula(self) -> sp.Expr:
         matrices, own = self._matrices(), self.model.parameters
-        found = cycles(*matrices.at_random(self.infected))
-        if found is None:
-            return None
-        F, V = self._at_rest(self._F), self._at_rest(self._V)
         # Two roots may tie at the model's own values, so values next to them choose the larger.
         values = as_floats(_lowered(own, _SLIGHTLY) | self.disease_free, _DIGITS)
-        formula = within_budget(lambda: spectral_radius(F, V, found, values))
-        if formula is None or not {symbol.name for symbol in formula.free_symbols} <= set(own):
-            return None
+        F, V = self._at_rest(self._F.applyfunc(sp.factor_terms)), self._at_rest(self._V)
+        formula = spectral_radius(F, V, values)
+        if states := [x for x in self.model.states if formula.has(sp.Symbol(x))]:
+            raise NoFormula(
+                f"none was found for {first_few(states)} at the disease-free state. If you know "
+                "one, give it in disease_free="
+            )
 
         # A formula that fails at other values owed something to a coincidence. But a large move
         # may end a population, and so leave the formula's range. Then a slight one must do.
         for other in (_lowered(own, _CLEARLY), _lowered(own, _SLIGHTLY)):
             with contextlib.suppress(ModelError):
-                if _gives(formula, other, matrices.r0(self._state_at(other), other)):
-                    return formula if _gives(formula, own, self.value) else None
-        return None
+                r0 = matrices.r0(self._state_at(other), other)
+                if _gives(formula, other, r0) and _gives(formula, own, self.value):
+                    return formula
+        raise NoFormula("the one that was found fails when the parameters change slightly")
 
     def _zeros_that_the_formula_needs(self) -> list[str]:
         """With a rate of vaccination of 0, say, the state of rest may be of another kind."""
@@ -259,9 +353,10 @@ class ReproductionNumber(Linearised):
         if self.value == 0:
             raise ModelError("R0 is 0, so it has no relative sensitivity.")
         own, matrices = dict(self.model.parameters), self._matrices()
+        is_usable = self.expression is not None and sp.count_ops(self.expression) < _QUICK
 
         def change_by_formula(name: str) -> float:
-            if self.expression is None:
+            if not is_usable:
                 return math.nan
             return own[name] * _value_of(derivative(self.expression, sp.Symbol(name)), own)
 
@@ -289,13 +384,36 @@ class ReproductionNumber(Linearised):
 
     def _report(self) -> Report:
         parts = self.value, self.expression, self.disease_free, self.new_infections
-        return Report(*parts, self.assumptions)
+        return Report(*parts, [*self.assumptions, *filter(None, [self.why_no_formula])])
 
     def _repr_latex_(self) -> str:
         return self._report().latex()
 
     def __repr__(self) -> str:
         return self._report().text()
+
+
+class ManyValues(NamedTuple):
+    """What `ReproductionNumber.at` returns for arrays."""
+
+    value: np.ndarray
+
+
+def _flat_arrays(model: Model, values: Mapping[str, Any]) -> tuple[tuple[int, ...], Arrays]:
+    """The shape to which the values broadcast, and each of them in that shape, flattened."""
+    require_known(values, [*model.parameters, *model.states], "parameter or state")
+    arrays = {name: np.asarray(value) for name, value in values.items()}
+    for name, array in arrays.items():
+        if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
+            raise ModelError(f"The values of {name} must be finite numbers, and at least one.")
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        shapes = {name: array.shape for name, array in arrays.items()}
+        raise ModelError(
+            f"The shapes {shapes} do not fit together. For every pair, use np.meshgrid first."
+        ) from None
+    return shape, {x: np.broadcast_to(arrays[x], shape).astype(float).ravel() for x in arrays}
 
 
 def _lowered(values: Mapping[str, float], most: float) -> dict[str, float]:

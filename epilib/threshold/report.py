@@ -1,18 +1,22 @@
 """How R0 shows itself: with the state, the new infections and the assumptions behind it."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
-from epilib.checks import first_few, quote
+from epilib.checks import ModelError, first_few, quote
 from epilib.display import aligned, latex, latex_sentences
 
-from .disease_free import DiseaseFree
+from .disease_free import GIVE_THE_STATE, DiseaseFree
 
 _LONGEST_FORMULA = 150  # operations; a longer one is kept, but is not shown
 _MOST_STATES = 8  # listed by name
 _MOST_RATES = 4
+_MOST_TRIALS = 3  # of classes whose role was guessed; a model of many groups repeats itself
+_SAME_R0 = 1e-5
 
 
 class Report(NamedTuple):
@@ -23,7 +27,7 @@ class Report(NamedTuple):
     assumptions: Sequence[str]
 
     def text(self) -> str:
-        formula = f"{self.expression} = " if _is_short(self.expression) else ""
+        formula = f"{self.expression} = " if self._shows_formula() else ""
         rates = [f"into {x}: {quote(str(rate))}" for x, rate in self.new_infections.items()]
         lines = [
             self._state(),
@@ -33,7 +37,7 @@ class Report(NamedTuple):
         return "\n  ".join([f"R0 = {formula}{self.value:.5g}", *lines])
 
     def latex(self) -> str:
-        formula = f"{latex(self.expression)} = " if _is_short(self.expression) else ""
+        formula = f"{latex(self.expression)} = " if self._shows_formula() else ""
         rows: list[tuple[str, sp.Basic | str]] = [(r"\mathcal{R}_0", f"{formula}{self.value:.5g}")]
         sentences = [self._state(), *self._notes()]
         rates = self.new_infections
@@ -43,6 +47,9 @@ class Report(NamedTuple):
         else:
             sentences.append(f"New infections enter {first_few(rates, _MOST_STATES, last=', ')}.")
         return aligned(rows, below=[latex_sentences(sentences)])
+
+    def _shows_formula(self) -> bool:
+        return _is_short(self.expression) and str(self.expression) != f"{self.value:.5g}"
 
     def _state(self) -> str:
         sizes = [f"{name} = {size:.6g}" for name, size in self.disease_free.items() if size != 0]
@@ -84,3 +91,38 @@ def assumed_of(rest: DiseaseFree) -> list[str]:
         value = model.parameters[name]
         sentences.append(f"{name} is {value:.12g}, but its population adds up to {total:.12g}.")
     return sentences
+
+
+def decisive_guesses(
+    rest: DiseaseFree, new: Mapping[str, sp.Expr], r0_at: Callable[[dict[str, float]], float]
+) -> list[str]:
+    """A warning for each guess about the disease-free state whose alternative gives another R0."""
+    population, value, found = rest.population, r0_at(rest.state), []
+    for block in filter(rest.is_changing, rest.held):
+        doubled = rest.state | {x: 2 * rest.state[x] for x in block}
+        if not math.isclose(r0_at(doubled), value, rel_tol=_SAME_R0):
+            found.append(
+                "Without the disease the population grows or shrinks for ever, and R0 changes "
+                f"with it. This is R0 at its present size. {GIVE_THE_STATE}"
+            )
+
+    def try_instead(guess: str, infected: Mapping[str, sp.Expr], flipped: str = "") -> None:
+        with contextlib.suppress(ModelError):
+            other = DiseaseFree(population.model, infected, flipped).state
+            if not math.isclose(r0_at(other), value, rel_tol=_SAME_R0):
+                found.append(
+                    f"{guess} Otherwise R0 is {r0_at(other):.5g}, and not {value:.5g}. For that, "
+                    f"give {_as_argument(other)}. For this one, give {_as_argument(rest.state)}."
+                )
+
+    for state in population.guessed()[:_MOST_TRIALS]:
+        role = "never had" if state in population.naive else "recovered from"
+        try_instead(f"It is a guess that those in {state} have {role} the disease.", new, state)
+    if second := population.other_infection():
+        guess = f"A second infection ({first_few(second)}) has been left to run its course first."
+        try_instead(guess, {**new, **dict.fromkeys(second, sp.S.Zero)})
+    return found[:1]
+
+
+def _as_argument(state: Mapping[str, float]) -> str:
+    return f"disease_free={ {x: float(f'{size:.9g}') for x, size in state.items() if size} }"

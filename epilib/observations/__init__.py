@@ -6,5 +6,6 @@ Read `matching.py` first. `doubts.py` warns of counts that may mean something el
 
 from .doubts import ObservationWarning
 from .matching import Observations
+from .spacing import with_gaps_filled
 
-__all__ = ["ObservationWarning", "Observations"]
+__all__ = ["ObservationWarning", "Observations", "with_gaps_filled"]

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,17 @@ from scipy.special import chdtr, ndtr
 
 from epilib.checks import possible_dates
 
-from .spacing import usual_gap
+from .spacing import absent_times, median_spacing, usual_gap
+
+# Keys in a table's `attrs`, under which `read_cases` says what it knows. Rows are named as text.
+FIRST_TOTAL = "first total"  # the row that holds every case up to its time
+COVERED_GAPS = "covered gaps"  # the rows before each gap that the next count covers
 
 _LONGER = 1.5  # times the usual gap between rows; the months of a year differ by less
+_LIKELY_YEARS = (1500, 2200)
+
+_BEYOND_CHANCE = 3  # standard errors
+_RHYTHM = 4  # counts in a row, each after a blank: values that are missing seldom fall like that
 
 _LEAST_COUNT = 5  # smaller counts repeat too often by chance to be evidence
 _FEWEST_ROWS = 8  # a shorter rise is too often real growth
@@ -37,10 +45,57 @@ def warn_of_running_total(column: pd.Series, times: np.ndarray) -> None:
     if looks_like_a_running_total(times, column.to_numpy()):
         name = repr(column.name)
         how_often = "never" if column.dropna().is_monotonic_increasing else "hardly ever"
-        _warn(
+        warn(
             f"{name} {how_often} falls, so it may be a running total, but a flow is the count "
             f"since the row before. If it is a total, take its increases first: table[{name}] = "
             f"table[{name}].diff(), or read_cases(..., cumulative={name})."
+        )
+
+
+def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Collection[str]) -> None:
+    """Warn if a count after blank or absent rows may cover another time than it is taken to.
+
+    A count is read as the cases since the row before. So it is taken to cover absent rows, and
+    not to cover blank ones. Its size, beside its neighbours', shows whether that is so.
+    """
+    if column.count() < 2:
+        return
+    gaps = [time for time in absent_times(column.index) or {} if str(time) not in covered]
+    rows = pd.DataFrame({"label": column.index, "count": column.to_numpy(), "t": times}, times)
+    rows["after_absent"] = rows.label.isin(gaps).shift(fill_value=False)
+    rows["after_blank"] = rows["count"].isna().shift(fill_value=False)
+    rows["own_period"] = rows.t.diff().mask(rows.after_absent, median_spacing(np.diff(times)))
+    rows = rows.dropna(subset="count")
+    rows["periods"] = rows.t.diff() / rows.own_period  # since the count before
+    rows = rows.iloc[1:]
+
+    # How much larger each count is than its neighbours suggest, in logarithms.
+    log_rate = np.log((rows["count"].abs() + 0.5) / rows.own_period)
+    neighbours = log_rate.mask(rows.after_absent | rows.after_blank)
+    excess = log_rate - neighbours.interpolate("index", limit_area="inside")
+    # A value's distance from the line between its neighbours is half a second difference.
+    noise = np.sqrt((neighbours.diff().diff() ** 2).mean()) / 2
+    # Gaps of one kind and length, such as weekends, are judged together.
+    alike = excess.groupby([rows.after_absent, rows.periods.round()])
+    by_chance = _BEYOND_CHANCE * noise / np.sqrt(alike.transform("count"))
+    covers_gap = alike.transform("mean") > np.maximum(np.log(rows.periods) / 2, by_chance)
+
+    name = repr(column.name)
+    if (doubtful := rows.after_absent & ~covers_gap).any():
+        warn(
+            f"Rows are absent before {rows.label[doubtful].iloc[0]}, so the count in {name} there "
+            "is taken to cover the whole gap. If it covers only its own period, add the absent "
+            "rows as blanks: table = ep.observations.with_gaps_filled(table). If it does cover "
+            "the gap, read_cases(..., fill_gaps=False) confirms that."
+        )
+    has_no_neighbours = rows.after_blank & excess.isna()
+    in_rhythm = has_no_neighbours.sum() >= np.clip(len(rows), 2, _RHYTHM)
+    if (doubtful := rows.after_blank & (covers_gap | (in_rhythm & has_no_neighbours))).any():
+        warn(
+            f"The count in {name} at {rows.label[doubtful].iloc[0]} follows blank rows, and is "
+            "taken to cover only its own row. If such counts cover the blank rows too, leave "
+            f"those out: table = table.dropna(subset=[{name}]). Any other column of counts must "
+            "first be added up over the same periods."
         )
 
 
@@ -56,7 +111,7 @@ def warn_of_long_first_period(times: np.ndarray, began: float, label: Any, index
         labels = f"[{earlier}, *table.index]"
         if label != index[0]:
             labels = f"sorted({labels})"
-        _warn(
+        warn(
             f"The first count is taken to cover the {first:g} units of time since the start or "
             f"the row before, but the others cover {usual:g}. If it too covers {usual:g}, add a "
             f"blank row before it: table.reindex({labels}). If the initial values hold only "
@@ -68,11 +123,22 @@ def warn_of_short_first_period(times: np.ndarray, start: float) -> None:
     """Warn if the default start cuts short the first of some evenly spaced counts."""
     first, usual, gaps = times[0] - start, usual_gap(times), np.diff(times)
     if len(gaps) > 1 and gaps.max() < _LONGER * gaps.min() and _LONGER * first < usual:
-        _warn(
+        warn(
             f"The first count is taken to cover only the {first:g} units of time since time "
             f"{start:g}, but the others cover {usual:g}. If it too covers {usual:g}, pass "
             f"start={times[0] - usual:.10g}."
         )
+
+
+def warn_of_years(times: np.ndarray, start: float) -> bool:
+    """Warn if the times look like years, which are far from time 0, and say whether they do."""
+    if are_years := bool(_LIKELY_YEARS[0] <= times[0] and times[-1] <= _LIKELY_YEARS[1]):
+        warn(
+            "The times look like years, but the model starts in the year 0. If its rates are per "
+            f"year, pass start={start:.10g}. If they are per day, give the rows dates, as "
+            "read_cases(..., unit='year') does. If the times are not years, pass start=0."
+        )
+    return are_years
 
 
 def one_date(given: Any, is_likely: Callable[[pd.Timestamp], bool] = lambda _: False) -> Any:
@@ -85,7 +151,7 @@ def one_date(given: Any, is_likely: Callable[[pd.Timestamp], bool] = lambda _: F
         return dates[0] if dates else given
     month_first, day_first = dates
     chosen = day_first if is_likely(day_first) else month_first
-    _warn(
+    warn(
         f"{given!r} could be {month_first:%d %B} or {day_first:%d %B}, and is read as "
         f"'{chosen:%Y-%m-%d}'. Write it like that, with its year first, to say which you mean."
     )
@@ -102,7 +168,7 @@ def _code_for_earlier_label(label: Any, gap: float) -> str:
     return f"pd.{earlier!r}" if hasattr(label, "hour") else f"pd.{earlier!r}.date()"
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     """Point at the user's line, which lies at another depth for the fit than for the filter."""
     frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("epilib."):

@@ -21,13 +21,8 @@ from epilib.model import Flow, Model, parse
 from epilib.model.parsing import ARROW
 from epilib.model.structure import unused_name
 
-from .doubts import (
-    one_date,
-    warn_of_long_first_period,
-    warn_of_running_total,
-    warn_of_short_first_period,
-)
-from .spacing import usual_gap
+from . import doubts
+from .spacing import usual_gap, with_dates
 
 _OPERATOR = re.compile(r"[-+*/^()]")
 _DAY = pd.Timedelta(days=1)
@@ -36,8 +31,9 @@ _DAY = pd.Timedelta(days=1)
 class Observations:
     """A table matched to a model.
 
-    It gives an `ObservationWarning` if a column of flows looks like a running total, or if its
-    first count would cover a time unlike the others'.
+    It gives an `ObservationWarning` if a column of flows looks like a running total, if its first
+    count would cover a time unlike the others', or if a count after blank or absent rows may not
+    cover the time that it is taken to. It also warns of years as times, with no `start`.
 
     Parameters
     ----------
@@ -105,7 +101,7 @@ class Observations:
                 "start must be one time or date here. Only fit can search a range for the start: "
                 "run it first, and pass start=fitted.start."
             )
-        self._warn_of_doubtful_flows(start_was_given=start is not None)
+        self._warn_of_doubts(table.attrs, start_was_given=start is not None)
 
     def _match(self, observe: Mapping[str, str], fractions: Mapping[str, sp.Expr]) -> None:
         """Tie each column to a state, to a new counter of some flows, or to a formula."""
@@ -161,8 +157,8 @@ class Observations:
                 f"The rows are dated, so start must be a date such as '2020-03-09', not {start!r}."
             )
         first_row = self.table.index[self.table.notna().any(axis=1).argmax()]
-        gap = usual_gap(self.to_times(self.table.index)) * _DAY
-        date = one_date(start, lambda day: first_row - gap <= self._in_time_zone(day) <= first_row)
+        earliest = first_row - usual_gap(self.to_times(self.table.index)) * _DAY
+        date = doubts.one_date(start, lambda day: earliest <= self._in_time_zone(day) <= first_row)
         return self._in_time_zone(date)
 
     def _in_time_zone(self, dates: Any) -> Any:
@@ -201,18 +197,25 @@ class Observations:
         # A start that is only being tried out cannot say when the counting began.
         self.counting_began = self.times[0] - usual_gap(self.times)
 
-    def _warn_of_doubtful_flows(self, start_was_given: bool) -> None:
+    def _warn_of_doubts(self, known: Mapping[str, Any], start_was_given: bool) -> None:
+        """`known` is what the reader has noted about the table."""
         for column in self.counters:
-            warn_of_running_total(self.table[column], self.times)
+            doubts.warn_of_running_total(self.table[column], self.times)
+            doubts.warn_of_gaps(self.table[column], self.times, known.get(doubts.COVERED_GAPS, ()))
+        if not start_was_given and self.origin is None:
+            likely_start = self.times[0] - (usual_gap(self.times) if self.counters else 0)
+            if doubts.warn_of_years(self.times, likely_start):
+                return
         counted = self.table[list(self.counters)].notna()
         first_rows = {column.argmax() for _, column in counted.items() if column.any()}
         given_index = self._axes[0]
         for row in sorted(first_rows):
             began = max(self.times[row - 1] if row else self.counting_began, self.start)
             label = given_index[self._rows_dropped + row]
-            warn_of_long_first_period(self.times[row:], began, label, given_index)
+            if str(label) != known.get(doubts.FIRST_TOTAL):
+                doubts.warn_of_long_first_period(self.times[row:], began, label, given_index)
         if 0 in first_rows and not start_was_given:
-            warn_of_short_first_period(self.times, self.start)
+            doubts.warn_of_short_first_period(self.times, self.start)
 
     def values_of(self, other: pd.DataFrame) -> np.ndarray:
         """The numbers in another table of the same layout, in the rows of `table`."""
@@ -238,12 +241,23 @@ class Observations:
         return pd.DatetimeIndex(self.origin + pd.to_timedelta(times, "D").round("s"), name="date")
 
 
+def require_values(column: pd.Series, are_counts: bool) -> None:
+    """Raise if a column is blank, or if it is meant to hold counts and one is negative."""
+    if column.isna().all():
+        raise ValueError(f"{column.name!r} has no values. Leave it out, with observe=.")
+    if are_counts and not (negative := column[column < 0]).empty:
+        raise ValueError(
+            f"{column.name!r} is {negative.iloc[0]:g} at {negative.index[0]}, which is not a "
+            "count: it cannot be negative. Mark such rows as missing, with table.mask(table < 0)."
+        )
+
+
 def as_dates(labels: Any) -> pd.DatetimeIndex:
     """Dates, or text that names them, as an index."""
     if isinstance(labels, pd.PeriodIndex):
         return labels.to_timestamp()
     has_text = pd.api.types.infer_dtype(labels) in ("string", "mixed")
-    return pd.DatetimeIndex(list(map(one_date, labels)) if has_text else labels)
+    return pd.DatetimeIndex(list(map(doubts.one_date, labels)) if has_text else labels)
 
 
 def flows_named(model: Model, meaning: str) -> list[Flow]:
@@ -290,6 +304,4 @@ def _as_numbers(table: pd.DataFrame) -> pd.DataFrame:
         raise ValueError(f"Observations must be numbers, or NaN where missing: {error}") from None
     if np.isinf(table.to_numpy()).any():
         raise ValueError("An observation is infinite. Use NaN for a missing one.")
-    if table.index.inferred_type in ("date", "datetime") or isinstance(table.index, pd.PeriodIndex):
-        table.index = as_dates(table.index)
-    return table
+    return with_dates(table)

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from epilib.checks import first_few, require_known
-from epilib.observations.spacing import absent_times
+from epilib.observations.doubts import COVERED_GAPS, FIRST_TOTAL
+from epilib.observations.spacing import absent_times, with_gaps_filled
 
 from ..cells import (
     MOST_LISTED,
@@ -58,11 +59,18 @@ def new_cases(
     """The `running` totals as their increases, with gaps filled, and warnings of any doubts."""
     require_known(running, frame, "cumulative column")
     _warn_of_negative_counts(frame, running, places, warn)
+    covers_gaps = fill_gaps is False or set(running) == set(frame)  # as a total's increase does
     if fill_gaps:
-        frame = _with_gaps_filled(frame)
-    elif fill_gaps is None and set(running) != set(frame):  # a total's increase does cover a gap
+        frame = with_gaps_filled(frame)
+    elif not covers_gaps:
         _warn_of_gaps(frame.index, places, warn)
-    return _increases(frame, running, keep, warn) if running else frame
+    frame = _increases(frame, running, keep, warn) if running else frame
+    # So that `fit`, `enkf` and `forecast` do not doubt what is known here.
+    if covers_gaps and (gaps := absent_times(frame.index)):
+        frame.attrs[COVERED_GAPS] = list(map(str, gaps))
+    if keep == "all":
+        frame.attrs[FIRST_TOTAL] = str(frame.index[0])
+    return frame
 
 
 def _warn_of_negative_counts(
@@ -76,17 +84,6 @@ def _warn_of_negative_counts(
         rows = places.loc[frame.index[is_negative[:, i]]].tolist()
         fault = "falls, which gives a negative count," if is_total[i] else "is negative"
         warn(f"{frame.columns[i]!r} {fault} in {at_first_few(rows)}.")
-
-
-def _with_gaps_filled(frame: pd.DataFrame) -> pd.DataFrame:
-    """The series with a row of NaN at each time that its regular spacing lacks."""
-    gaps = absent_times(frame.index)
-    if gaps is None:
-        raise ValueError("The rows have no regular spacing to fill. Leave fill_gaps= out.")
-    absent = [time for times in gaps.values() for time in times]
-    if not absent:
-        return frame
-    return frame.reindex(frame.index.union(pd.Index(absent, name=frame.index.name)))
 
 
 def _warn_of_gaps(index: pd.Index, places: pd.Series, warn: Warn) -> None:

@@ -20,7 +20,7 @@ from epilib.model import Model
 
 from .filter_bank import DEGREES_OF_FREEDOM, SETTINGS, FilterBank
 from .result import LEVELS, Forecast, persistence, weighted_interval_score
-from .series import CaseSeries, warn_if_too_few_people
+from .series import CaseSeries, warn_if_not_counts, warn_if_too_few_people
 from .steady_value import infected_states, size_of_one_case
 
 _STANDARD_QUANTILES = stdtrit(DEGREES_OF_FREEDOM, LEVELS)
@@ -57,8 +57,9 @@ def forecast(
     ----------
     model : Model
     observations : DataFrame
-        One series, indexed by time or date, as in `enkf`. NaN is missing. The times of the rows
-        are taken as known beforehand. After the last row they go on as the last ones went.
+        One series of counts, not rates, indexed by time or date, as in `enkf`. NaN is missing.
+        The times of the rows are taken as known beforehand. After the last row they go on as the
+        last ones went.
     vary : str
         The parameter that changes with time, usually the rate of transmission.
     ahead : int
@@ -99,6 +100,8 @@ def forecast(
     with np.errstate(all="ignore"):
         infected = infected_states(model, vary, infected, rows.begin)
         one_case = size_of_one_case(model, infected)
+        if one_case == 1:  # else the model is written in shares
+            warn_if_not_counts(rows.observed)
         log_counts = np.log1p(rows.observed.to_numpy() / one_case)
         random = np.random.default_rng(seed)
         filters = FilterBank(model, rows, vary, infected, one_case, members, random)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epilib.checks import whole
+from epilib.checks import SOLVER_ERROR, whole
 from epilib.display import Summarised
 
 if TYPE_CHECKING:
@@ -69,6 +69,7 @@ class Forecast(Summarised):
             - "relative log" and "relative count": each divided by the score of persistence on
               that scale. Below 1, the forecast beat it. These are two rivals, and the one for
               counts is often the weaker, since its bands do not widen as the counts grow.
+              They are NaN if persistence made no error, as in a series of zeros.
             - "in 50% band" and "in 90% band": the share of the counts that each band held.
             - "forecasts": how many were scored.
         """
@@ -80,7 +81,8 @@ class Forecast(Summarised):
         table = pd.DataFrame(index=means.index.rename("ahead"))
         for scale in ("log", "count"):
             table[f"{scale} score"] = means[scale]
-            table[f"relative {scale}"] = means[scale] / means[f"{scale} of persistence"]
+            rival = means[f"{scale} of persistence"]
+            table[f"relative {scale}"] = means[scale] / rival[rival > SOLVER_ERROR * means[scale]]
         for band in _BANDS:
             table[f"in {band} band"] = means[band]
         table["forecasts"] = [*by_ahead.size(), len(each)]

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epilib.checks import SOLVER_ERROR
 from epilib.filtering.timeline import Timeline
 from epilib.model import Model
 from epilib.model.structure import reached
-from epilib.observations import Observations
-from epilib.observations.matching import flows_named
+from epilib.observations import Observations, doubts
+from epilib.observations.matching import flows_named, require_values
 from epilib.observations.spacing import median_spacing, monthly_step
 
 _RECENT_ROWS = 12  # from which the dates to come are worked out
@@ -48,6 +49,7 @@ class CaseSeries:
         self.timeline = Timeline(model, observations, observe, reporting, own_start, (), filters)
         data = self.timeline.data
         column = _the_one_column(data.table)
+        require_values(column, are_counts=True)
         first = int(column.notna().argmax())
         self.observed = column.iloc[first:]
 
@@ -79,16 +81,7 @@ def _the_one_column(table: pd.DataFrame) -> pd.Series:
             f"forecast takes one series at a time, and was given {len(table.columns)}. Name one "
             f"in observe=, such as {table.columns[0]!r}."
         )
-    column = table.iloc[:, 0]
-    if column.isna().all():
-        raise ValueError(f"{column.name!r} has no values.")
-    negative = column[column < 0]
-    if not negative.empty:
-        raise ValueError(
-            f"{column.name!r} is {negative.iloc[0]:g} at {negative.index[0]}, but a count cannot "
-            "be negative. Mark such rows as missing, with table.mask(table < 0)."
-        )
-    return column
+    return table.iloc[:, 0]
 
 
 def _labels_to_come(data: Observations, count: int) -> pd.Index:
@@ -99,6 +92,17 @@ def _labels_to_come(data: Observations, count: int) -> pd.Index:
     return data.to_labels(
         data.times[-1] + median_spacing(np.diff(data.times[-_RECENT_ROWS:])) * steps
     )
+
+
+def warn_if_not_counts(observed: pd.Series) -> None:
+    """Warn of fractions. The filter takes a count's size to say how much of it is chance."""
+    fractions = observed[(observed - observed.round()).abs() > SOLVER_ERROR * observed.max()]
+    if not fractions.empty:
+        doubts.warn(
+            f"{observed.name!r} is {fractions.iloc[0]:g} at {fractions.index[0]}, but forecast "
+            "takes counts of people. If these are rates per 100,000, turn them into counts: "
+            "(table * population / 100_000).round(). If they are counts, use table.round()."
+        )
 
 
 def warn_if_too_few_people(model: Model, meaning: str, observed: pd.Series) -> None:

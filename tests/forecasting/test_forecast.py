@@ -1,6 +1,7 @@
 """The forecast as a user meets it. Every series here is simulated."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,7 @@ def test_on_a_random_walk_it_is_nearly_as_good_as_persistence_which_is_the_best(
 
 
 @pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.filterwarnings("ignore:.*follows blank rows")
 def test_no_forecast_looks_ahead(dated):
     cases = seasons(40)
     if dated:
@@ -68,7 +70,7 @@ def test_no_forecast_looks_ahead(dated):
     assert not np.allclose(changed.quantiles.iloc[100], whole.quantiles.iloc[100], rtol=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:.*running total")
+@pytest.mark.filterwarnings("ignore:.*running total", "ignore:.*takes counts")
 def test_a_trend_is_carried_forward_but_fades():
     scatter = np.tile([0.97, 1.03], 6)
     made = forecast(weekly(100 * 1.3 ** np.arange(12) * scatter), ahead=12)
@@ -136,7 +138,7 @@ def test_a_lockdown_in_the_model_is_foreseen():
         ([100, 107, 114, 128, 135], 163),
     ],
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Rows are absent before 128")
 def test_the_rows_go_on_as_they_went(index, last_target):
     made = forecast(pd.DataFrame({"cases": [50, 60, 40, 55, 52]}, index))
     assert made.targets.iloc[-1] == last_target or made.targets.iloc[-1] == pd.Timestamp(
@@ -147,7 +149,7 @@ def test_the_rows_go_on_as_they_went(index, last_target):
 
 @settings(max_examples=15)
 @given(st.lists(st.none() | st.integers(0, 10**5), min_size=1, max_size=10), st.integers(0, 10**5))
-@pytest.mark.filterwarnings("ignore:.*running total")
+@pytest.mark.filterwarnings("ignore:.*running total", "ignore:.*follows blank rows")
 def test_any_counts_give_ordered_finite_quantiles(later, first):
     quantiles = forecast(weekly([first, *later]), members=30).quantiles.to_numpy()
     assert np.isfinite(quantiles).all() and (quantiles >= 0).all()
@@ -222,3 +224,19 @@ def test_a_jump_after_a_calm_year_is_believed():
     assert forecast(weekly([*calm, 1000])).summary()["median"].iloc[0] == pytest.approx(
         1000, rel=0.2
     )
+
+
+def test_rates_are_not_taken_for_counts():
+    rates = weekly([1.2, 1.9, 1.4, 2.3])
+    with pytest.warns(UserWarning, match="1.2 at 7.* rates per 100,000"):
+        forecast(rates)
+    with warnings.catch_warnings(action="error"):
+        forecast((rates * 1e7 / 100_000).round())
+        forecast(rates / 100_000, SIR.with_values(N=1, S=1, I=0))
+
+
+@pytest.mark.parametrize("count", [0, 30])
+def test_no_score_is_relative_to_a_rival_that_made_no_error(count):
+    scores = forecast(weekly([count] * 8)).score()
+    assert scores.filter(like="relative").isna().all(axis=None)
+    assert np.isfinite(scores.filter(like="score")).all(axis=None)

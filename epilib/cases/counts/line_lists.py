@@ -1,21 +1,23 @@
 """Line lists: one row for each patient, counted by date."""
 
-from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..cells import Place, Table, Warn, at, at_first_few, cite, distinct, label, whole_number
+from ..cells import Place, Table, Warn, at, at_first_few, cite, distinct, label
 from ..layout.data_rows import is_time, is_total_or_note, select_rows
 from ..options import ReadOptions, TimeColumns, days_in
 from ..times import weeks
 from ..times.axis import RowTimes, as_index
 from ..times.dates import is_date
-from ..words import COUNT_NAME, TOTAL
+from ..words import TOTAL
+from .repeats import column_of_counts
 
 _MOST_PERIODS = 1_000_000
 _SUSPECT_PAUSE = 365  # days with nobody: a mistyped year is likelier than such an outbreak
 _FEWEST_TO_SHOW_A_RHYTHM = 4  # dates: fewer can share a weekday by chance
+_SLACK = 0.1  # of a step, since months differ in length
 _FREQUENCIES = {"month": "M", "quarter": "Q", "year": "Y"}  # as pandas calls them
 
 
@@ -53,8 +55,13 @@ def with_a_date(table: Table, parts: TimeColumns, options: ReadOptions, warn: Wa
             f"{len(undated)} of {len(dated) + len(undated)} patients have no date in {names} "
             f"({at_first_few(sorted(undated))}), and are not counted. To count them, fill it in."
         )
-    _warn_of_counts(table, warn)
-    return select_rows(table, dated)
+    table = select_rows(table, dated)
+    if name_of_counts := column_of_counts(table, parts):
+        warn(
+            f"Each row is counted as one patient, whatever it has in {name_of_counts!r}. If that "
+            "column holds counts, leave line_list= out."
+        )
+    return table
 
 
 def _totals(table: Table) -> set[Place]:
@@ -71,15 +78,6 @@ def _blank_lines(rows: list[Place]) -> set[Place]:
     return {row for row in between if row not in numbers}
 
 
-def _warn_of_counts(table: Table, warn: Warn) -> None:
-    for name, column in table.items():
-        if COUNT_NAME.search(name) and any((whole_number(c) or 0) > 1 for c in distinct([column])):
-            warn(
-                f"Each row is counted as one patient, whatever it has in {name!r}. If that column "
-                "holds counts, leave line_list= out."
-            )
-
-
 def count_by_period(times: RowTimes, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     """The number of patients in each period from the first to the last, with 0 for nobody."""
     index = as_index(list(times.at.values()))
@@ -87,63 +85,79 @@ def count_by_period(times: RowTimes, options: ReadOptions, warn: Warn) -> pd.Dat
     if isinstance(index, pd.DatetimeIndex):
         index = index.normalize()
         _warn_of_a_long_pause(index, list(times.at), unit, warn)
-        periods, every = _dated_periods(index, unit, times.unit is not None, options, warn)
+        stands_for = times.unit or _rhythm(index)
+        if stands_for and not times.unit and not options.unit:
+            warn(
+                f"Every date is the same day of the {stands_for}, and the days between count as 0. "
+                f"If the dates stand for {stands_for}s, pass unit={stands_for!r}; if not, "
+                "unit='day'."
+            )
+        are_weeks = bool(times.unit) or (stands_for == "week" and not options.calendar)
+        edges = _dated_edges(index, unit, are_weeks, options.calendar, warn)
+        step = pd.Timedelta(days=days_in(stands_for or "day"))
     else:
-        periods, every = _numbered_periods(index, days_in(unit))
-    cases = pd.Series(periods).value_counts().reindex(every, fill_value=0)
-    return pd.DataFrame({"cases": cases.to_numpy(dtype=float)}, index=as_index(list(every)))
+        index = pd.Index(index.to_numpy().round(6))  # lest 3 months fall just short of their edge
+        edges = _numbered_edges(index, days_in(unit))
+        step = 1 if index.isin(edges).mean() < 1 else days_in(unit)
+    _warn_of_unfinished_periods(index, edges, step, warn)
+    cases = np.bincount(edges.searchsorted(index, side="right") - 1)
+    return pd.DataFrame({"cases": cases}, as_index(list(edges[:-1])), dtype=float)
 
 
-def _numbered_periods(days: pd.Index, length: float) -> tuple[pd.Index, pd.Index]:
-    """Each patient's period, and all the periods."""
-    steps = np.floor(np.round(days.to_numpy() / length, 6))
-    if steps.max() - steps.min() > _MOST_PERIODS:
+def _numbered_edges(days: pd.Index, length: float) -> pd.Index:
+    """Where each period begins, and where the last one ends."""
+    first, last = np.floor(np.round([days.min() / length, days.max() / length], 6))
+    if last - first > _MOST_PERIODS:
         raise ValueError(
             f"The times run from {days.min():g} to {days.max():g}. Correct the wrong one."
         )
-    return pd.Index(steps * length), pd.Index(np.arange(steps.min(), steps.max() + 1) * length)
+    return pd.Index((np.arange(first, last + 2) * length).round(6))
 
 
-def _dated_periods(
-    days: pd.DatetimeIndex, unit: str | float, are_periods: bool, options: ReadOptions, warn: Warn
-) -> tuple[pd.Index, pd.Index]:
-    """The first day of each patient's period, and of all the periods."""
+def _dated_edges(
+    days: pd.DatetimeIndex, unit: str | float, are_weeks: bool, calendar: str | None, warn: Warn
+) -> pd.DatetimeIndex:
+    """The first day of each period, and the day after the last one."""
     if isinstance(unit, str) and unit in _FREQUENCIES:
         periods = days.to_period(_FREQUENCIES[unit])
-        every = pd.period_range(periods.min(), periods.max())
-        return periods.to_timestamp(), every.to_timestamp()
+        return pd.period_range(periods.min(), periods.max() + 1).to_timestamp()
     if days_in(unit) % 1:
         raise ValueError(
             "Dates are counted in whole days. Leave unit= out, or pass a whole number."
         )
     start, length = days.min(), int(days_in(unit))
-    if unit == "week" and not are_periods and not (_are_weekly(days) and not options.calendar):
-        start = _start_of_week(start, options.calendar, warn)
-    if not options.unit and not are_periods:
-        _warn_if_not_days(days, warn)
-    periods = days - pd.to_timedelta((days - start).days % length, unit="D")
-    return periods, pd.date_range(start, periods.max(), freq=f"{length}D", unit=days.unit)
+    if unit == "week" and not are_weeks:
+        week_one = weeks.first_day(start.year, 1, calendar or "iso")
+        start -= pd.Timedelta(days=(start - week_one).days % 7)
+        if not calendar:
+            weeks.warn_of_calendar("iso", start, ["mmwr"], warn)
+    count = (days.max() - start).days // length + 2
+    return pd.date_range(start, periods=count, freq=f"{length}D", unit=days.unit)
 
 
-def _start_of_week(day: pd.Timestamp, calendar: str | None, warn: Warn) -> pd.Timestamp:
-    week_one: datetime = weeks.first_day(day.year, 1, calendar or "iso")
-    start = day - pd.Timedelta(days=(day - week_one).days % 7)
-    if not calendar:
-        weeks.warn_of_calendar("iso", start, ["mmwr"], warn)
-    return start
+def _rhythm(days: pd.DatetimeIndex) -> str | None:
+    """The unit that the dates may stand for, if all are the same day of a month or of a week."""
+    if days.nunique() < _FEWEST_TO_SHOW_A_RHYTHM:
+        return None
+    if days.day.nunique() == 1:
+        return "month"
+    return "week" if days.day_of_week.nunique() == 1 else None
 
 
-def _are_weekly(days: pd.DatetimeIndex) -> bool:
-    return days.nunique() >= _FEWEST_TO_SHOW_A_RHYTHM and days.day_of_week.nunique() == 1
+def _warn_of_unfinished_periods(times: pd.Index, edges: pd.Index, step: Any, warn: Warn) -> None:
+    """A list does not say when its keeping began and ended, so only its patients can show it.
 
-
-def _warn_if_not_days(days: pd.DatetimeIndex, warn: Warn) -> None:
-    are_monthly = days.nunique() >= _FEWEST_TO_SHOW_A_RHYTHM and days.day.nunique() == 1
-    if _are_weekly(days) or are_monthly:
-        unit = "month" if are_monthly else "week"
+    Each of the `times` stands for one `step`, such as a day.
+    """
+    first = times.min() - edges[0] > (1 - _SLACK) * step
+    last = edges[-1] - times.max() > (1 + _SLACK) * step
+    if first or last:
+        which = " and ".join(np.compress([first, last], ["first", "last"]))
+        span = f"{times.min()} to {times.max()}".replace(" 00:00:00", "")
         warn(
-            f"Every date is the same day of the {unit}, and the days between count as 0. If the "
-            f"dates stand for {unit}s, pass unit={unit!r}; if not, unit='day'."
+            f"The {which} period may be unfinished, and so too low: the patients run only from "
+            f"{span}. Unless the list was kept for the whole period, leave it out: "
+            f"table = table.iloc[{1 if first else ''}:{-1 if last else ''}]."
         )
 
 

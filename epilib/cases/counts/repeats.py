@@ -1,11 +1,12 @@
 """Why a time stands in two rows, and what to do about it."""
 
 import re
-from collections.abc import Hashable, Mapping
-from itertools import pairwise
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
-from ..cells import Column, Place, Table, Warn, at, is_number, label, mostly, whole_number
+from ..cells import Column, Place, Table, Warn, at, distinct, is_number, label, mostly, number
+from ..layout.data_rows import counts_rows, rows_where
+from ..layout.time_columns import goes_by_ones, goes_up_to
 from ..options import ReadOptions, TimeColumns
 from ..times.periods import IN_A_YEAR, MOST_IN_A_YEAR, year_of
 from ..words import COUNT_NAME
@@ -15,6 +16,7 @@ _OF_A_PATIENT = re.compile(
     r"(?i)(.*[\W_])?id|([aâ]ge|umur|usia|edad|idade|alter)([\W_]+(in.)?(years?|yrs?)\)?)?"
     r"|(case|patient)[\W_]?(id|no\.?)|patient"
 )
+_NEARLY_ALL = 0.7  # of the times: a table of counts may leave out its zeros
 _MOST_SKIPPED = 5  # rows in one piece of advice
 _LINE_LIST = "If each row is one patient, pass line_list=True."
 
@@ -34,14 +36,39 @@ def _repeats(times: Keys) -> dict[Place, Place]:
     return {row: first[t] for row, t in times.items() if first.setdefault(t, row) != row}
 
 
+def _times(table: Table, parts: TimeColumns) -> Keys:
+    columns = [table[name] for name in parts.values()]
+    return dict(zip(columns[0], zip(*(c.values() for c in columns), strict=True), strict=True))
+
+
+def column_of_counts(table: Table, parts: TimeColumns) -> str | None:
+    """A column whose numbers may be counts, in what is said to be a line list.
+
+    Its name may say so. Or the table's shape may: one of its series has just one row for nearly
+    every time. Patients do not come so evenly.
+    """
+    others = {name: column for name, column in table.items() if name not in parts.values()}
+    of_patients = list(filter(_OF_A_PATIENT.fullmatch, others))
+    numeric = [name for name in others if name not in of_patients and _may_count(name, table[name])]
+    times = _times(table, parts)
+    if numeric and all(_repeats(table[name]) for name in of_patients):  # no patient has a number
+        series = _times(rows_where(table, _one_series(times, others, numeric)), parts)
+        if not _repeats(series) and len(series) > _NEARLY_ALL * len(set(times.values())):
+            return max(reversed(numeric), key=lambda name: bool(COUNT_NAME.search(name)))
+    return next(filter(COUNT_NAME.search, numeric), None)
+
+
+def _may_count(name: str, column: Column) -> bool:
+    values = (number(cell, ".") or number(cell, ",") or 0 for cell in distinct([column]))
+    return any(value > 1 for value in values) and not counts_rows(name, column, has_header=True)
+
+
 def require_one_series(
     table: Table, parts: TimeColumns, counts: Table, options: ReadOptions, warn: Warn
 ) -> None:
     """Raise if the times repeat because the file holds several series, or lists patients."""
     of_patients = not options.columns and _describe_patients(counts)
-    columns = [table[name] for name in parts.values()]
-    cells = zip(*(column.values() for column in columns), strict=True)
-    times: Keys = dict(zip(columns[0], cells, strict=True)) if len(columns) > 1 else columns[0]
+    times = _times(table, parts)
     repeats = _repeats(times)
     if not repeats:
         if of_patients:
@@ -69,7 +96,7 @@ def require_one_series(
     raise ValueError(" ".join([opening, *advice]))
 
 
-def _one_series(times: Keys, others: Table, counts: Table) -> dict[str, Any]:
+def _one_series(times: Keys, others: Table, counts: Collection[str]) -> dict[str, Any]:
     """Labels that pick rows whose times all differ, or none if there are no such labels."""
     periods = len(set(times.values()))
     candidates = {
@@ -127,12 +154,11 @@ def _advice_for_a_lone_year(table: Table, parts: TimeColumns, counts: Table) -> 
     if others or not mostly(year_of, table[year]):
         return []
     for name, column in counts.items():
-        numbers = [whole_number(cell) or 0 for cell in column.values()]
-        go_up_by_one = sum(abs(a - b) == 1 for a, b in pairwise(numbers)) > len(numbers) / 2
-        if go_up_by_one and len(counts) > 1 and not COUNT_NAME.search(name):
-            units = [unit for unit in ("month", "week") if max(numbers) <= MOST_IN_A_YEAR[unit]]
+        if goes_by_ones(column) and len(counts) > 1 and not COUNT_NAME.search(name):
+            units = [unit for unit in ("month", "week") if goes_up_to(MOST_IN_A_YEAR[unit], column)]
             choices = {unit: {"year": year, unit: name} for unit in units}
-            return [f"If {name!r} holds {u}s, pass date_column={c}." for u, c in choices.items()]
+            offers = [f"If {name!r} holds {u}s, pass date_column={c}." for u, c in choices.items()]
+            return [*offers, "Other periods, such as two weeks, need a column of dates."]
     return []
 
 

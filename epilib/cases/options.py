@@ -7,11 +7,10 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
-from epilib.checks import require_known
-
 from .cells import MISSING, label
 
 DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+OTHER_UNITS = "For another period, pass its length in days, such as unit=14 for two weeks."
 CALENDARS = ("iso", "mmwr", "jan1", "rows")
 # The parts of a time that may stand in columns of their own, and how they combine.
 _PARTS = [
@@ -43,10 +42,8 @@ class ReadOptions:
     line_list: bool
 
     def __post_init__(self) -> None:
-        if isinstance(self.unit, str):
-            require_known([self.unit], DAYS_IN, "unit")
-        elif self.unit is not None and not _is_a_length(self.unit):
-            raise ValueError(f"unit must be one of {list(DAYS_IN)}, or a positive number of days.")
+        if self.unit not in (None, *DAYS_IN) and not _is_a_length(self.unit):
+            raise ValueError(f"unit must be one of {list(DAYS_IN)}. {OTHER_UNITS}")
         if self.calendar not in (None, *CALENDARS):
             raise ValueError(f"calendar must be one of {list(CALENDARS)}, not {self.calendar!r}.")
         if self.line_list and self.calendar in ("jan1", "rows"):

@@ -65,14 +65,16 @@ def read_cases(
         warns: pass `unit` too.
     unit : {"day", "week", "month", "quarter", "year"} or float, optional
         What numbered times count, or its length in days. They are returned as days: weeks 1 and 2
-        are days 7 and 14. For a line list, the period in which patients are counted.
+        are days 7 and 14. For a line list, the period in which dated patients are counted.
+        Give any other period in days: 14 for two weeks.
     calendar : {"iso", "mmwr", "jan1", "rows"}, optional
         How a year's weeks are dated: from Monday, from Sunday (the CDC's epidemiological weeks),
         from 1 January, or seven days a row from the first. By default ISO or MMWR is chosen, and
         a warning says which.
     line_list : bool
         Each row is one patient: count them by date, in a column "cases". A day with nobody
-        counts as 0. A warning counts the patients who have no date.
+        counts as 0. A warning counts the patients who have no date. Another says if the first or
+        the last period may be unfinished.
     where : dict, optional
         Keep only the rows with these labels, such as ``{"region": "Nord"}``.
     cumulative : bool, str or list of str
@@ -86,7 +88,8 @@ def read_cases(
     fill_gaps : bool, optional
         Whether to insert, as missing, the rows that a regular series lacks. By default they
         only warn. `fit` and `enkf` read a flow as the count since the row before, so without
-        them one week's count would be spread over two.
+        them one week's count would be spread over two. False says that the next count covers
+        the gap.
     dayfirst : bool, optional
         Whether 01/02/2020 is in February. Needed only if no day is above 12.
     date_format : str, optional
@@ -308,7 +311,7 @@ def _numeric_times(table: Table, parts: TimeColumns, options: ReadOptions) -> li
 def _warn_if_unit_is_unused(index: pd.Index, options: ReadOptions, warn: Warn) -> None:
     if options.unit and isinstance(index, pd.DatetimeIndex) and len(index) > 1:
         usual_days = np.median((index[1:] - index[:-1]) / pd.Timedelta(days=1))
-        if options.unit != "year" and usual_days < days_in(options.unit) / 2:
+        if options.unit != "year" and usual_days < days_in(options.unit) * 3 / 4:
             warn(
                 f"The rows have dates, so unit={options.unit!r} is not used: they are not added up."
             )

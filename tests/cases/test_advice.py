@@ -232,3 +232,26 @@ def test_a_formula_that_was_never_calculated():
     book.save(file)
     file.seek(0)
     assert "saved by a spreadsheet program" in complaint(file)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("fortnight", {}),
+        ("fortnight", {"date_column": "fortnight"}),
+        ("fortnight", {"date_column": "fortnight", "unit": "fortnight"}),
+        ("two-week period", {"date_column": "two-week period"}),
+        ("two-week period", {"date_column": "two-week period", "unit": "2 weeks"}),
+    ],
+)
+def test_a_period_with_no_name_is_given_in_days(name, options):
+    text = f"{name},n|1,7|2,8"
+    assert ("unit", 14) in offered(complaint(text, **options))
+    assert complaint(text, date_column=name, unit=14) == ""
+    check(read(text, date_column=name, unit=14), [14, 28], [7, 8])
+
+
+@pytest.mark.parametrize("days", ["13-May,7|14-May,8", "13/05,7|14/05,8", "13.5.,7|14.5.,8"])
+def test_no_format_is_offered_for_dates_without_a_year(days):
+    message = complaint(f"date,n|{days}")
+    assert "has no year" in message and "date_format" not in message

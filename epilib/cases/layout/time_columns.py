@@ -19,7 +19,7 @@ from ..cells import (
     sample,
     whole_number,
 )
-from ..options import DAYS_IN, SHORTEST_FIRST, ReadOptions, TimeColumns, shortest_part
+from ..options import DAYS_IN, OTHER_UNITS, SHORTEST_FIRST, ReadOptions, TimeColumns, shortest_part
 from ..times.dates import is_date
 from ..times.periods import (
     IN_A_YEAR,
@@ -102,7 +102,8 @@ def _only_one(found: list[str], table: Table | None = None) -> str:
         raise ValueError(f"Found several columns of times. Pass date_column= one of {found}.")
     raise ValueError(
         f"Found no column of dates, days, weeks, months or years. Pass date_column= one of "
-        f"{list(table or {})}. If it holds numbers, say what they count too, as in unit='week'."
+        f"{list(table or {})}. If it holds numbers, say what they count too, as in unit='week'. "
+        + OTHER_UNITS
     )
 
 

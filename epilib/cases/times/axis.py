@@ -26,7 +26,7 @@ from ..cells import (
     or_skip,
     place_of,
 )
-from ..options import ReadOptions, TimeColumns, days_in, shortest_part
+from ..options import OTHER_UNITS, ReadOptions, TimeColumns, days_in, shortest_part
 from ..words import DATE_NAME, DAY_NAME, unaccented, unit_mentioned
 from . import weeks
 from .dates import is_date, read_dates
@@ -46,6 +46,7 @@ _LEAST_SERIAL = 10_000  # no outbreak lasts so many days, but a spreadsheet's da
 _LIKELY_YEARS = (1600, 2100)
 _POSSIBLE_YEARS = (1000, 2999)  # if the column is said to hold years
 _SAME_MONTH = 0.005  # of a year: as far as rounding to two decimals can move a twelfth
+_SEVERAL = 4  # up to so many may be meant by a name such as "four-week period"
 _ADJECTIVES = {
     "week": r"weekly|mingguan|hebdomadaire|semanal|w[oö]chentlich",
     "month": r"monthly|bulanan|mensuel|mensual|mensal|monatlich",
@@ -198,7 +199,12 @@ class TimeReader:
             self.warn(
                 f"{self.name!r} holds {unit}s with no date. They are given as days: {unit} 1 is "
                 f"day {days_in(unit):g}, {unit} 2 is day {2 * days_in(unit):g}. "
-                f"Pass unit={unit!r} to confirm."
+                f"Pass unit={unit!r} to confirm. {OTHER_UNITS}"
+            )
+        if named_unit in ("day", "week") and days_in(unit) > _SEVERAL * days_in(named_unit):
+            self.warn(
+                f"{self.name!r} suggests {named_unit}s, but 1 is read as {days_in(unit):g} "
+                f"days, and no rows are added up. If 1 is a {named_unit}, pass unit={named_unit!r}."
             )
         return _as_days(numbers, unit)
 
@@ -300,7 +306,7 @@ def _within(values: Collection[float], bounds: tuple[int, int]) -> bool:
 def _kept_as_days(unit: str | float) -> str:
     return (
         ", but its numbers are kept as they stand, and a model with rates per day would take them "
-        f"for days. Pass unit={unit!r} to convert them, or unit='day' to keep them."
+        f"for days. Pass unit={unit!r} to convert them, or unit='day' to keep them. {OTHER_UNITS}"
     )
 
 
@@ -321,7 +327,7 @@ def _warn_unless_surely_days(values: set[float], name: str, words_of_file: str, 
     if not (DAY_NAME.fullmatch(name) or DATE_NAME.search(name)):
         warn(
             f"The numbers in {name!r} are taken for days. Pass unit='day' to confirm, or "
-            "unit='week', unit='month' or unit='year' if they count those."
+            f"unit='week', unit='month' or unit='year' if they count those. {OTHER_UNITS}"
         )
 
 

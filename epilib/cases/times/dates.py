@@ -147,8 +147,10 @@ class _Days:
             how = f" with the {'day' if best == 'dmy' else 'month'} first"
         if not failing[other]:
             advice = f"Pass dayfirst={other == 'dmy'}"
+        elif any(is_date(f"{day.rstrip('.')}{mark}2000") for mark in "-/."):
+            advice = "It has no year. In the file, write the dates with their year, like 2020-01-31"
         elif len(failing[best]) > len(self.readings) / 2:
-            advice = "Write the dates like 2020-01-31, with their year, or pass their date_format="
+            advice = "Write the dates like 2020-01-31, or pass their date_format="
         else:
             advice = f"Write it like 2020-01-31{or_skip(place_of(self._cell(day), self.column))}"
         return ValueError(f"{self._cite(day)} is not a date{how}. {advice}.")

@@ -28,6 +28,7 @@ def as_decimals(values: Mapping[str, float]) -> dict[sp.Symbol, Decimal]:
 
 def evaluate(formulas: Iterable[sp.Expr], point: Point) -> np.ndarray:
     """Each formula's value, or NaN if it has no real one. A matrix keeps its shape."""
+    digits = max(DIGITS, decimal.getcontext().prec)
 
     @cache  # a named sum may occur thousands of times
     def value(part: sp.Expr) -> Decimal:
@@ -41,14 +42,16 @@ def evaluate(formulas: Iterable[sp.Expr], point: Point) -> np.ndarray:
             return prod(map(value, part.args), start=Decimal(1))
         if part.is_Pow and part.exp.is_Integer:
             return value(part.base) ** int(part.exp)
+        if part.is_Pow and part.exp.is_Rational and part.exp.q == 2:  # far quicker than SymPy
+            return value(part.base).sqrt() ** int(part.exp.p)
         if not part.is_number:
             arguments = [value(argument) for argument in part.args]
             if not all(abs(argument) <= _LARGEST for argument in arguments):
                 return Decimal("NaN")
             if isinstance(part, sp.Min | sp.Max):
                 return min(arguments) if isinstance(part, sp.Min) else max(arguments)
-            part = part.func(*(sp.Float(str(argument), DIGITS) for argument in arguments))
-        number = sp.N(part, DIGITS)
+            part = part.func(*(sp.Float(str(argument), digits) for argument in arguments))
+        number = sp.N(part, digits)
         is_usable = number.is_real and abs(number) < _LARGEST
         return +Decimal(str(number) if is_usable else "NaN")  # the plus rounds it
 

@@ -17,7 +17,7 @@ import sympy as sp
 from epilib.checks import quote
 from epilib.display import latex
 
-from .equations import as_matrix, compare_formulas
+from .equations import FormulaReader, as_rows, compare_formulas
 from .printed_numbers import PrintedNumber
 
 # Each verdict's colour, dark enough to carry white text.
@@ -32,6 +32,10 @@ VERDICTS = {
 READINGS = {"reproduced": "from its values", "corrected": "corrected", "calibrated": "calibrated"}
 
 TRUNCATED = "truncation: ours matches if its later digits are cut off, though not if it is rounded"
+_ADVICE_ON_NAMES = (
+    " If such a name is a named sum or a scheduled parameter of the model, pass model=. "
+    "If it is the paper's shorthand, or its own spelling, say what it stands for with let=."
+)
 
 
 class ClaimError(ValueError):
@@ -87,6 +91,7 @@ class Claim:
     row: str = ""
     column: str = ""
     varied: str = ""  # our number with another choice of a setting that the paper omits
+    lone_names: str = ""  # sentences on the names that only one side of an equation has
 
 
 def anchor(claim_id: str) -> str:
@@ -148,21 +153,35 @@ def judge_number(
     return Judgement(fields, next(filter(None, advice), ""))
 
 
-def judge_equation(printed: Any, derived: Any, corrected: Any) -> Judgement:
-    theirs, ours = as_matrix(printed), as_matrix(derived)
-    as_printed = deciding = compare_formulas(theirs, ours)
+def judge_equation(
+    name: str, printed: Any, derived: Any, corrected: Any, reader: FormulaReader
+) -> Judgement:
+    for side, given in {"printed": printed, "derived": derived, "corrected": corrected}.items():
+        is_left_out = side == "corrected" and given is None
+        if not is_left_out and any(entry is None for row in as_rows(given) for entry in row):
+            raise ValueError(
+                f"The claim {name} has no {side} formula to compare with, only None. If there is "
+                "no formula, judge a value with ledger.number, or use ledger.untestable."
+            )
+    ours, theirs = reader.matrix(derived), reader.matrix(printed)
+    as_printed = deciding = compare_formulas(theirs, ours, "the paper's formula")
     verdict = "reproduced" if as_printed.agrees else "not reproduced"
+    lone_names = as_printed.lone_names
     if not as_printed.agrees and corrected is not None:
-        deciding = compare_formulas(as_matrix(corrected), ours)
+        deciding = compare_formulas(reader.matrix(corrected), ours, "the corrected formula")
         verdict = "corrected" if deciding.agrees else "not reproduced"
+        if deciding.lone_names:
+            lone_names = f"{lone_names} After the correction: {deciding.lone_names}".strip()
+    if lone_names and verdict == "not reproduced":
+        lone_names += _ADVICE_ON_NAMES
     basis = deciding.basis if deciding.agrees else ""
-    fields = {"kind": "equation", "verdict": verdict, "tolerance": basis}
+    fields = {"kind": "equation", "verdict": verdict, "tolerance": basis, "lone_names": lone_names}
     for field, matrix in (("published", theirs), ("computed", ours), ("deviation", as_printed.gap)):
         is_one_value = len(matrix) == 1 or all(entry == 0 for entry in matrix)
         fields[field] = str(matrix[0] if is_one_value else matrix.tolist())
         fields[f"{field}_latex"] = latex(matrix[0] if is_one_value else matrix)
     advice = f"The formulas agree ({basis}). The first release of epilib called them different."
-    return Judgement(fields, advice if basis else "")
+    return Judgement(fields, advice if basis else lone_names)
 
 
 def judge_statement(

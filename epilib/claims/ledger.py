@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from epilib.checks import require_known
+from epilib.model import Model
 
 from .claim import (
     VERDICTS,
@@ -18,6 +19,7 @@ from .claim import (
     judge_statement,
     readings,
 )
+from .equations import FormulaReader
 from .markup import claims_html, ledger_html
 from .printed_tables import by_cell, name_of, printed_cells
 
@@ -204,12 +206,15 @@ class Ledger:
         expect: str,
         what: str = "",
         corrected: Any = None,
+        model: Model | None = None,
+        let: Mapping[str, Any] | None = None,
         note: str = "",
     ) -> None:
         """Judge an equation by subtracting the derived right-hand side from the printed one.
 
-        If algebra cannot show that the difference is zero, the two are compared at random points,
-        where any symbol under a root or a logarithm is positive. The row then says so.
+        The two are compared at random points, and by algebra. If only the points show that they
+        are equal, the row says so, and lists what was taken to be positive. If they differ, the
+        row points out any name that only one of them has.
 
         Parameters
         ----------
@@ -217,8 +222,20 @@ class Ledger:
             The paper's form, ours, and the paper's after the correction that `note` names.
         what : str
             What the equation gives.
+        model : Model
+            Read the formulas with this model's named sums and scheduled parameters. With or
+            without it, ``pi`` is 3.14... unless the model has its own ``pi``.
+        let : mapping
+            The paper's shorthands, each with a formula or a number. They may use one another and
+            the model's names, but may not change what a name of the model means.
+
+        Examples
+        --------
+        >>> ep.Ledger("example").equation("eq3", "eq. 3", "(force - k) * I", sir.odes["I"],
+        ...     model=sir, let={"force": "beta * S / N", "k": "gamma"}, expect="reproduced")
         """
-        judgement = judge_equation(printed, derived, corrected)
+        reader = FormulaReader(model, let, derived)
+        judgement = judge_equation(name, printed, derived, corrected, reader)
         self._record([self._claim(name, judgement, expect, where=where, what=what, note=note)])
 
     def statement(

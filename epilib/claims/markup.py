@@ -110,6 +110,8 @@ def _block(claim: Fields, excerpt: bool) -> str:
         lines = _evidence(claim)
     else:
         lines = _numbers(claim)
+    if claim.get("lone_names"):
+        lines += _line("Names", text(claim["lone_names"]))
     if claim["tolerance"]:
         lines += _line("Tolerance", text(claim["tolerance"]))
     if claim["note"]:

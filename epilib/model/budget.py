@@ -9,14 +9,14 @@ import sympy as sp
 
 T = TypeVar("T")
 
-_DEFAULT_CALLS = 2_000_000  # a few seconds
+USUAL_CALLS = 2_000_000  # a few seconds
 
 
 class _OverBudget(BaseException):
     """Not an Exception, so that SymPy's own handlers let it through."""
 
 
-def within_budget(algebra: Callable[[], T], *, calls: int = _DEFAULT_CALLS) -> T | None:
+def within_budget(algebra: Callable[[], T], *, calls: int = USUAL_CALLS) -> T | None:
     """The result of `algebra()`, or None if it needs more than `calls` function calls.
 
     SymPy has no time limit of its own. Counting calls works on every platform and thread,

@@ -158,8 +158,8 @@ def parse(formula: Any, names: Mapping[str, sp.Expr] | None = None, *, line: str
 
 def names_in(text: str) -> set[str]:
     """The names that a formula may use, before it is known which of them exist."""
-    words = set(re.findall(NAME, text.translate(_TYPOGRAPHY)))
-    return words | {word.rstrip(RAISED_DIGITS) for word in words}
+    tokens = _TOKEN.findall(text.translate(_TYPOGRAPHY)) + _tokens(text, {})  # σ², and σ too
+    return {token for token in tokens if re.fullmatch(NAME, token)}
 
 
 def _tokens(text: str, names: Mapping[str, sp.Expr]) -> list[str]:

@@ -78,3 +78,152 @@ def test_the_row_names_what_was_assumed_and_an_older_chapter_is_told_why():
     assert judged("a*(b + 1)", "a*b + a", "reproduced").tolerance == ""
     with pytest.raises(ep.ClaimError, match="first release of epilib called them different"):
         judged("a*sqrt(b)", "sqrt(a^2*b)", "not reproduced")
+
+
+TOWN = ep.Model(
+    """
+    N = S + I
+    force = c * I / N
+    -> S : pi
+    S -> I : force * S
+    I -> : (g + μ) * I
+    """,
+    {"pi": 5, "c": 0.4, "g": 0.1, "μ": 0.01},
+    {"S": 99, "I": 1},
+)
+
+
+@pytest.mark.parametrize(
+    ("printed", "let"),
+    [
+        ("force*S - (g + μ)*I", None),
+        ("gain - loss", {"loss": "k*I", "k": "g + \u00b5", "gain": "c*S*I/N"}),
+        ("force*S - k*I", {sp.Symbol("k"): sp.Symbol("g", positive=True) + sp.Symbol("μ")}),
+        ("3*third*force*S - 500*e*(g + μ)*I", {"third": 1 / 3, "e": "2e-3", "unused": 7}),
+        (ep.parse("c*S*I/N - k*I"), {"k": "g + μ", "N": "I + S"}),
+        ("force*S - σ²*I²/I", {"σ²": "g + μ"}),
+    ],
+)
+def test_named_sums_and_shorthands_are_written_out(printed, let):
+    names = {"model": TOWN, "let": let}
+    assert judged(printed, TOWN.odes["I"], "reproduced", **names).lone_names == ""
+    judged("force*S", TOWN.odes["I"], "corrected", corrected=printed, **names)
+    judged(TOWN.odes["I"], printed, "reproduced", **names)
+
+
+def test_shorthands_need_no_model():
+    judged("k * x", "(a + μ) * x", "reproduced", let={"k": "a + \u00b5"})
+    judged("pi / k", a / b, "reproduced", let={"pi": "a", "k": b})
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"let": {"x": "y + 1", "y": "2*x"}}, "circle: . uses . uses"),
+        ({"let": {"x": "x + 1"}}, "circle: x uses x"),
+        ({"let": {"g": "c"}, "model": TOWN}, "'g' already has a meaning"),
+        ({"let": {"N": "S"}, "model": TOWN}, "'N' already has a meaning"),
+        ({"let": {"\u00b5": 1}}, "'μ' already has a meaning"),
+        ({"let": {"k 1": "g"}}, "This one is 'k 1'"),
+        ({"let": {"k": None}}, "'k' with None"),
+        ({"let": "k = g"}, "a dictionary"),
+        ({"model": TOWN.odes}, "a Model"),
+    ],
+)
+def test_unusable_shorthands_are_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        judged("g", TOWN.odes["I"], "not reproduced", **options)
+
+
+def test_a_name_on_one_side_is_pointed_out_in_the_error_and_the_row():
+    told = "Only the paper's formula has N, k. Only ours has g, μ. .*model=.*let="
+    with pytest.raises(ep.ClaimError, match=told):
+        judged("c*S*I/N - k*I", TOWN.odes["I"], "reproduced")
+    ledger = ep.Ledger("paper")
+    ledger.equation("x", "here", ["a", "z"], [a, b], expect="not reproduced", note="why")
+    assert "has z. Only ours has b." in ledger.to_frame().lone_names["paper.x"]
+    assert "has z. Only ours has b." in ledger._repr_html_()
+    assert judged("a - b", a + b, "not reproduced").lone_names == ""
+    assert "formula has z" in judged("a - b", a + b, "not reproduced", corrected="z").lone_names
+
+
+def test_pi_is_the_number_unless_the_model_has_its_own():
+    wave = ep.Model("x' = sin(π * t)", initial={"x": 0})
+    for model in (None, wave):
+        judged("sin(pi * t)", wave.odes["x"], "reproduced", model=model)
+    for model in (None, TOWN):
+        judged("pi - c*S*I/(S + I)", TOWN.odes["S"], "reproduced", model=model)
+    judged("sin(pi)", 0, "not reproduced", model=TOWN)
+
+
+def test_a_scheduled_parameter_is_read_with_its_model():
+    closed = TOWN.schedule({7: {"c": 0.1}})
+    printed = "pi - c*S*I/(S + I)"
+    judged(printed, closed.odes["S"], "reproduced", model=closed)
+    assert "Only ours has c(t)." in judged(printed, closed.odes["S"], "not reproduced").lone_names
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived", "side"),
+    [(None, "a", "printed"), ("a", None, "derived"), (["a", "b"], [a, None], "derived")],
+)
+def test_a_missing_formula_is_named(printed, derived, side):
+    with pytest.raises(ValueError, match=f"claim x has no {side} formula"):
+        judged(printed, derived, "reproduced")
+
+
+def chain_of_stages(x, stages):
+    """What one case passes on as it goes through the stages: as a sum, and as one fraction."""
+    stay = [f"({x}g{i} + {x}d{i} + mu)" for i in range(stages)]
+    reach = [
+        "*".join([f"{x}b{i}", *(f"(1 - {x}p{j})*{x}g{j}" for j in range(i))]) for i in range(stages)
+    ]
+    routes = [f"{reach[i]}/({'*'.join(stay[: i + 1])})" for i in range(stages)]
+    above = ["*".join([reach[i], *stay[i + 1 :]]) for i in range(stages)]
+    return f"({' + '.join(routes)})", f"(({' + '.join(above)})/({'*'.join(stay)}))"
+
+
+LARGE = dict(zip("ABCD", chain_of_stages("h", 6) + chain_of_stages("v", 3), strict=True))
+ROOTS = "*".join(f"sqrt(x{i} - y{i})*sqrt(1 - p{i})" for i in range(8))
+ONE_ROOT = "sqrt(" + "*".join(f"(x{i} - y{i})*(1 - p{i})" for i in range(8)) + ")"
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived"),
+    [
+        ("A", "B"),
+        ("A/2 + sqrt(A^2/4 + C)", "(B + sqrt(B^2 + 4*D))/2"),
+        ("max(sqrt(A*x/y^2), 1e-200*C)", "max(1e-200*D, sqrt(B*x)/y)"),
+        ("(1 - q) * max(A, C)", "max((1 - q)*D, (1 - q)*B)"),
+        ("sqrt((1 - q)^2 * A)", "(1 - q) * sqrt(B)"),
+        ("A * (1 - 1/(1 + exp(-x)))", "B * exp(-x)/(1 + exp(-x))"),
+        ("A * (t < 9)", "B * (1 - (t >= 9))"),
+        (ROOTS, ONE_ROOT),
+    ],
+)
+def test_large_formulas_may_be_written_differently(printed, derived):
+    judged(printed, derived, "reproduced", let=LARGE)
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived"),
+    [
+        ("A + 1e-200*x", "B"),
+        ("sqrt(A) * (1 + 1e-70)", "sqrt(B)"),
+        ("max(A, C*x)", "max(B, D)"),
+        ("max(sqrt(A), 1e-9*sqrt(C))", "max(sqrt(B), 2e-9*sqrt(D))"),
+        ("A * max(0, 1 - q)", "B * (1 - q)"),
+        ("sqrt((1 - q)^2 * A)", "(q - 1) * sqrt(B)"),
+        (ROOTS, f"{ONE_ROOT} * x1 / y1"),
+    ],
+)
+def test_large_formulas_that_differ_a_little_are_recorded_as_different(printed, derived):
+    assert judged(printed, derived, "not reproduced", let=LARGE).deviation != "0"
+
+
+@settings(max_examples=5, derandomize=True, deadline=None)
+@given(st.integers(1, 3), st.integers(0, 120), st.sampled_from(["{}", "sqrt({})", "min(z, {})"]))
+def test_a_sum_of_routes_equals_its_fraction_until_a_term_is_added(stages, decades, shape):
+    routes, fraction = chain_of_stages("h", stages)
+    judged(shape.format(routes), shape.format(fraction), "reproduced")
+    judged(shape.format(f"{routes} + 1e-{decades}*mu"), shape.format(fraction), "not reproduced")

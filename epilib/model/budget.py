@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from inspect import CO_GENERATOR
 from types import FrameType
 from typing import Any, TypeVar
 
@@ -10,10 +11,15 @@ import sympy as sp
 T = TypeVar("T")
 
 USUAL_CALLS = 2_000_000  # a few seconds
+_GRACE = 1000  # further calls, in which to find a better place to stop than a generator
 
 
 class _OverBudget(BaseException):
-    """Not an Exception, so that SymPy's own handlers let it through."""
+    """Not an Exception, so that SymPy's own handlers let it through. It holds a function."""
+
+    def __del__(self) -> None:
+        # Python unsets a tracer that raises. If something swallowed the stop, we must stop again.
+        self.args[0]()
 
 
 def within_budget(algebra: Callable[[], T], *, calls: int = USUAL_CALLS) -> T | None:
@@ -22,23 +28,26 @@ def within_budget(algebra: Callable[[], T], *, calls: int = USUAL_CALLS) -> T | 
     SymPy has no time limit of its own. Counting calls works on every platform and thread,
     and does not depend on how busy the machine is.
     """
-    calls_left = calls
+    calls_left, is_running = calls, True
 
     def count(frame: FrameType, event: str, argument: Any) -> Any:
         nonlocal calls_left
         calls_left -= 1
-        if calls_left < 0:
-            raise _OverBudget
+        # A generator may be closing, and then Python would print the stop and ignore it.
+        if calls_left < 0 and (calls_left < -_GRACE or not frame.f_code.co_flags & CO_GENERATOR):
+            raise _OverBudget(lambda: is_running and settrace(count))
         # SymPy's number theory has long loops that call nothing, so count its lines too.
         return count if "ntheory" in frame.f_code.co_filename else None
 
     settrace, previous = _pythons_own_settrace(), sys.gettrace()
     settrace(count)
     try:
-        return algebra()
+        result = algebra()
+        return result if calls_left >= 0 else None
     except (_OverBudget, NotImplementedError, sp.PolynomialError):
         return None
     finally:
+        is_running = False
         settrace(previous)
 
 

@@ -50,3 +50,34 @@ def test_jupyters_debugger_has_nothing_to_warn_of(monkeypatch):
             assert client.get_control_msg(timeout=120)["content"]["success"]
         client.execute_interactive(UNDER_THE_DEBUGGER, output_hook=collect, timeout=120)
     assert "".join(printed).split() == ["('I',)", "None", "True"]
+
+
+def busy(steps):
+    """Work that leaves generators unfinished, so that Python closes them."""
+    for step in range(1000):
+        steps.append(step)
+        any(number for number in (1, 2))
+        (lambda: None)()
+    return "finished"
+
+
+@pytest.mark.parametrize("calls", range(10, 16))
+def test_the_limit_holds_while_generators_are_closed(calls, monkeypatch):
+    stray, steps = [], []
+    monkeypatch.setattr(sys, "unraisablehook", stray.append)
+    assert within_budget(lambda: busy(steps), calls=calls) is None
+    assert len(steps) < calls and not stray
+
+
+def test_the_limit_holds_after_the_stop_is_swallowed():
+    tracer, steps = sys.gettrace(), []
+
+    def stubborn():
+        try:
+            busy([])
+        except BaseException:
+            steps.clear()
+        return busy(steps)
+
+    assert within_budget(stubborn, calls=50) is None
+    assert not steps and sys.gettrace() is tracer

@@ -50,6 +50,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("≥⩾", ">=")
     | {"\u200b": " "}
 )
+_MARKS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar", "\u0307": "dot"}
 _BRACKETS = {"(": ")", "[": "]"}
 
 MAX_TEXT = 200_000  # characters in one model
@@ -97,10 +98,11 @@ def split_lines(text: str) -> tuple[list[FlowLine], dict[str, str], dict[str, Su
                 raise ModelError(f"{name!r} is defined twice. Keep one.\n    in: {quote(line)}")
             sums[name] = SumLine(formula, line)
         elif line:
-            raise ModelError(
+            advice = advice_for_marks(line) or (
                 "Write a flow as 'S -> I : rate', an equation as 'dS/dt = rate' (or use "
-                f"Model.from_odes), and a named sum as 'N = S + I'.\n    in: {quote(line)}"
+                "Model.from_odes), and a named sum as 'N = S + I'."
             )
+            raise ModelError(f"{advice}\n    in: {quote(line)}")
     if not flows and not odes:
         raise ModelError("The model has no flows. Write one a line, as 'S -> I : rate'.")
     return flows, odes, sums
@@ -156,6 +158,19 @@ def parse(formula: Any, names: Mapping[str, sp.Expr] | None = None, *, line: str
     return formula.xreplace({old: new for old, new in meanings.items() if new != old})
 
 
+def advice_for_marks(text: str) -> str:
+    """What to write for a letter with a separate mark on it, such as β̃; or "" if there is none."""
+    found = re.search(r"(\w+)([\u0300-\u036f\u20d0-\u20ff])[\u0300-\u036f]*(\w*)", text)
+    if not found:
+        return ""
+    stem, mark, rest = found.groups()
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(stem[0], "")):
+        letter = greek[2].replace("LAMDA", "LAMBDA")
+        stem = (letter.lower() if greek[1] == "SMALL" else letter.title()) + stem[1:]
+    plain = f"{stem}_{_MARKS.get(mark, 'mark')}{rest}"
+    return f"A name cannot hold a mark on a letter, as {found[0]!r} does. Write it as {plain}."
+
+
 def names_in(text: str) -> set[str]:
     """The names that a formula may use, before it is known which of them exist."""
     tokens = _TOKEN.findall(text.translate(_TYPOGRAPHY)) + _tokens(text, {})  # σ², and σ too
@@ -192,6 +207,8 @@ class _Parser:
         self.line = line
         if len(text) > MAX_CHARACTERS:
             self.fail(f"A formula may have at most {MAX_CHARACTERS:,} characters. {_SPLIT}")
+        if advice := advice_for_marks(text):
+            self.fail(advice)
         self.tokens = _tokens(text, names or {})
         self.position = 0
         self.nesting = 0

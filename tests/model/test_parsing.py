@@ -180,3 +180,15 @@ def test_any_text_parses_or_gets_a_model_error(pieces):
 
 def test_brackets_nest_as_deep_as_the_error_says():
     assert ep.parse("(" * 30 + "x" + ")" * 30) == ep.parse("x")
+
+
+@pytest.mark.parametrize(
+    ("name", "plain"),
+    [("β\u0303", "beta_tilde"), ("Λ\u0302_h", "Lambda_hat_h"), ("x\u0304", "x_bar")],
+)
+def test_a_letter_with_a_mark_gets_a_name_that_works(name, plain):
+    with pytest.raises(ep.ModelError, match=f"Write it as {plain}\\."):
+        ep.parse(f"2 * {name} + 1")
+    with pytest.raises(ep.ModelError, match=f"Write it as {plain}\\."):
+        ep.Model(f"{name} = 2\nI -> : I", initial={"I": 1})
+    assert ep.parse(plain).name == plain

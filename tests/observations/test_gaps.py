@@ -25,7 +25,7 @@ METHODS = {
         CITY, table, free={"beta": (0.1, 1)}, starts=1, intervals=False, **SEEN, **options
     ),
     "enkf": lambda table, **options: ep.enkf(
-        CITY, table, relative_sd={"ill": 0.2}, estimate={"beta": 0.1}, step=1, **SEEN, **options
+        CITY, table, relative_sd={"ill": 0.2}, estimate={"beta": 0.1}, seed=1, **SEEN, **options
     ),
     "forecast": lambda table, **options: ep.forecast(
         CITY, table, vary="beta", ahead=1, members=20, seed=1, **SEEN, **options

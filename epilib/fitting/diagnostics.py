@@ -30,19 +30,19 @@ def diagnose(
     """A sentence for each doubt. `optima` are where the searches from each start ended."""
     names = objective.space.names
     jacobian = objective.jacobian(best.position)
+    coordinates = dict(zip(names, best.position, strict=True))
+    gradients = [*zip(names, np.eye(len(names)), strict=True)]
+    gradients += [(formula.name, formula.gradient(best.position)) for formula in formulas]
     notes = []
-    for name, gradient, coordinate in zip(names, np.eye(len(names)), best.position, strict=True):
-        notes.append(
-            _about_identification(name, gradient, jacobian, intervals.get(name))
-            or _about_the_estimate(name, coordinate)
-            or _about_the_interval(name, intervals.get(name), names, best)
-        )
-    for formula in formulas:
-        name, gradient = formula.name, formula.gradient(best.position)
-        notes.append(
-            _about_identification(name, gradient, jacobian, intervals.get(name))
-            or _about_the_interval(name, intervals.get(name), names, best)
-        )
+    for name, gradient in gradients:
+        interval = intervals.get(name)
+        if _unidentified(gradient, jacobian) or (interval and all(end.cut_off for end in interval)):
+            notes.append(f"{name} is not identified: very different values fit about as well.")
+        elif name in coordinates and on_a_bound(coordinates[name]):
+            side = "lower" if coordinates[name] < (LOW + HIGH) / 2 else "upper"
+            notes.append(f"{name} sits on its {side} bound.")
+        else:
+            notes.append(_about_the_interval(name, interval, names, best))
     notes += _about_a_fitted_start(objective, best)
     notes += [_about_dispersion(objective, best), _about_starts(best, optima)]
     return [note for note in notes if note]
@@ -59,21 +59,6 @@ def _unidentified(gradient: np.ndarray, jacobian: np.ndarray) -> bool:
     slope = gradient / effects
     changes = directions[singular_values < _FLAT] @ slope / np.linalg.norm(slope)
     return bool((abs(changes) > _INVOLVED).any())
-
-
-def _about_identification(
-    name: str, gradient: np.ndarray, jacobian: np.ndarray, interval: ProfileInterval | None
-) -> str:
-    if _unidentified(gradient, jacobian) or (interval and all(end.cut_off for end in interval)):
-        return f"{name} is not identified: very different values fit about as well."
-    return ""
-
-
-def _about_the_estimate(name: str, coordinate: np.ndarray) -> str:
-    if not on_a_bound(coordinate):
-        return ""
-    side = "lower" if coordinate < (LOW + HIGH) / 2 else "upper"
-    return f"{name} sits on its {side} bound."
 
 
 def _about_the_interval(

@@ -48,7 +48,12 @@ class CaseSeries:
         own_start = _row_before(observations) if start is None else start
         self.timeline = Timeline(model, observations, observe, reporting, own_start, (), filters)
         data = self.timeline.data
-        column = _the_one_column(data.table)
+        name, *others = data.table.columns
+        if others:
+            raise ValueError(
+                f"forecast takes one series at a time. Name one in observe=, such as {name!r}."
+            )
+        column = data.table[name]
         require_values(column, are_counts=True)
         first = int(column.notna().argmax())
         self.observed = column.iloc[first:]
@@ -73,15 +78,6 @@ def _row_before(observations: Any) -> float | None:
         raise ValueError("forecast needs a DataFrame with at least two rows, by time or date.")
     index = observations.index
     return 2 * float(index[0]) - float(index[1]) if index.dtype.kind in "iuf" else None
-
-
-def _the_one_column(table: pd.DataFrame) -> pd.Series:
-    if len(table.columns) > 1:
-        raise ValueError(
-            f"forecast takes one series at a time, and was given {len(table.columns)}. Name one "
-            f"in observe=, such as {table.columns[0]!r}."
-        )
-    return table.iloc[:, 0]
 
 
 def _labels_to_come(data: Observations, count: int) -> pd.Index:

@@ -99,18 +99,15 @@ def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Collection[str])
         )
 
 
-def warn_of_long_first_period(times: np.ndarray, began: float, label: Any, index: pd.Index) -> None:
+def warn_of_long_first_period(times: np.ndarray, began: float, label: Any) -> None:
     """Warn if a column's first count covers much more time than each later one.
 
-    `times` run from that count's row, which has this `label` in the user's `index`.
+    `times` run from that count's row, which has this `label` in the user's table.
     `began` is when its counting is taken to begin.
     """
     first, usual = times[0] - began, usual_gap(times)
     if len(times) > 1 and first > _LONGER * usual and first > np.diff(times).max():
-        earlier = _code_for_earlier_label(label, usual)
-        labels = f"[{earlier}, *table.index]"
-        if label != index[0]:
-            labels = f"sorted({labels})"
+        labels = f"sorted([{_code_for_earlier_label(label, usual)}, *table.index])"
         warn(
             f"The first count is taken to cover the {first:g} units of time since the start or "
             f"the row before, but the others cover {usual:g}. If it too covers {usual:g}, add a "

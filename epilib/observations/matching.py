@@ -136,8 +136,8 @@ class Observations:
     def _set_start(self, start: Any) -> None:
         times = increasing_times(self.to_times(self.table.index))
         # The first count needs a period to have been counted in: take the usual gap between rows.
+        self.start = 0.0
         if self.origin is not None:
-            self.start = 0.0
             if start is not None:
                 self.origin = self._start_date(start)
             elif self.counters:
@@ -146,8 +146,6 @@ class Observations:
             self.start = finite(start, "The rows are numbered, so start")
         elif self.counters and times[0] == 0:
             self.start = -usual_gap(times)
-        else:
-            self.start = 0.0
         self.times = increasing_times(self.to_times(self.table.index))
         self.counting_began = self.start
 
@@ -208,12 +206,11 @@ class Observations:
                 return
         counted = self.table[list(self.counters)].notna()
         first_rows = {column.argmax() for _, column in counted.items() if column.any()}
-        given_index = self._axes[0]
         for row in sorted(first_rows):
             began = max(self.times[row - 1] if row else self.counting_began, self.start)
-            label = given_index[self._rows_dropped + row]
+            label = self._axes[0][self._rows_dropped + row]
             if str(label) != known.get(doubts.FIRST_TOTAL):
-                doubts.warn_of_long_first_period(self.times[row:], began, label, given_index)
+                doubts.warn_of_long_first_period(self.times[row:], began, label)
         if 0 in first_rows and not start_was_given:
             doubts.warn_of_short_first_period(self.times, self.start)
 

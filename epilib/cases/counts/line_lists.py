@@ -71,11 +71,10 @@ def _totals(table: Table) -> set[Place]:
     return {row for row in rows if not any(is_date(column[row]) for column in table.values())}
 
 
-def _blank_lines(rows: list[Place]) -> set[Place]:
+def _blank_lines(rows: list[Place]) -> set[int]:
     """In a file of one column, a patient without a date leaves only a blank line."""
     numbers = {row for row in rows if isinstance(row, int)}
-    between = range(min(numbers, default=0), max(numbers, default=0))
-    return {row for row in between if row not in numbers}
+    return set(range(min(numbers, default=0), max(numbers, default=0))) - numbers
 
 
 def count_by_period(times: RowTimes, options: ReadOptions, warn: Warn) -> pd.DataFrame:
@@ -85,20 +84,18 @@ def count_by_period(times: RowTimes, options: ReadOptions, warn: Warn) -> pd.Dat
     if isinstance(index, pd.DatetimeIndex):
         index = index.normalize()
         _warn_of_a_long_pause(index, list(times.at), unit, warn)
-        stands_for = times.unit or _rhythm(index)
-        if stands_for and not times.unit and not options.unit:
+        named = times.unit or _rhythm(index)
+        if named and not times.unit and not options.unit:
             warn(
-                f"Every date is the same day of the {stands_for}, and the days between count as 0. "
-                f"If the dates stand for {stands_for}s, pass unit={stands_for!r}; if not, "
-                "unit='day'."
+                f"Every date is the same day of the {named}, and the days between count as 0. If "
+                f"the dates stand for {named}s, pass unit={named!r}; if not, unit='day'."
             )
-        are_weeks = bool(times.unit) or (stands_for == "week" and not options.calendar)
+        are_weeks = bool(times.unit) or (named == "week" and not options.calendar)
         edges = _dated_edges(index, unit, are_weeks, options.calendar, warn)
-        step = pd.Timedelta(days=days_in(stands_for or "day"))
+        step = pd.Timedelta(days=days_in(named or "day"))
     else:
-        index = pd.Index(index.to_numpy().round(6))  # lest 3 months fall just short of their edge
         edges = _numbered_edges(index, days_in(unit))
-        step = 1 if index.isin(edges).mean() < 1 else days_in(unit)
+        step = days_in(unit) if index.isin(edges).all() else 1
     _warn_of_unfinished_periods(index, edges, step, warn)
     cases = np.bincount(edges.searchsorted(index, side="right") - 1)
     return pd.DataFrame({"cases": cases}, as_index(list(edges[:-1])), dtype=float)
@@ -106,12 +103,12 @@ def count_by_period(times: RowTimes, options: ReadOptions, warn: Warn) -> pd.Dat
 
 def _numbered_edges(days: pd.Index, length: float) -> pd.Index:
     """Where each period begins, and where the last one ends."""
-    first, last = np.floor(np.round([days.min() / length, days.max() / length], 6))
-    if last - first > _MOST_PERIODS:
-        raise ValueError(
-            f"The times run from {days.min():g} to {days.max():g}. Correct the wrong one."
-        )
-    return pd.Index((np.arange(first, last + 2) * length).round(6))
+    low, high = days.min(), days.max()
+    if high - low > _MOST_PERIODS * length:
+        raise ValueError(f"The times run from {low:g} to {high:g}. Correct the wrong one.")
+    # Whole periods are multiplied as the times were, so rounding cannot put one before its edge.
+    edges = np.arange(low // length - 1, high // length + 3) * length
+    return pd.Index(edges[(edges <= low).sum() - 1 : (edges <= high).sum() + 1])
 
 
 def _dated_edges(

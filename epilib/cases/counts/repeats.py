@@ -23,15 +23,8 @@ _LINE_LIST = "If each row is one patient, pass line_list=True."
 Keys = Mapping[Place, Hashable]  # each row's time
 
 
-def _describe_patients(counts: Table) -> bool:
-    """Whether the only numbers are such as a patient's number and age."""
-    return all(map(_OF_A_PATIENT.fullmatch, counts))
-
-
 def _repeats(times: Keys) -> dict[Place, Place]:
     """For each row whose time has come before, the first row with that time."""
-    if len(set(times.values())) == len(times):
-        return {}
     first: dict[Hashable, Place] = {}
     return {row: first[t] for row, t in times.items() if first.setdefault(t, row) != row}
 
@@ -67,7 +60,7 @@ def require_one_series(
     table: Table, parts: TimeColumns, counts: Table, options: ReadOptions, warn: Warn
 ) -> None:
     """Raise if the times repeat because the file holds several series, or lists patients."""
-    of_patients = not options.columns and _describe_patients(counts)
+    of_patients = not options.columns and all(map(_OF_A_PATIENT.fullmatch, counts))
     times = _times(table, parts)
     repeats = _repeats(times)
     if not repeats:
@@ -136,16 +129,11 @@ def require_distinct(times: Keys, table: Table, parts: TimeColumns, counts: Tabl
     opening = _opening(repeats, table, parts)
     if advice := _advice_for_a_lone_year(table, parts, counts):
         raise ValueError(" ".join([opening, *advice]))
-    if len(repeats) <= _MOST_SKIPPED and all(isinstance(row, int) for row in repeats):
-        advice.append(
-            "If the counts belong together, add them up in the file. If it is a mistake, correct "
-            f"it or pass skip_rows={list(repeats)}."
-        )
-    else:
-        advice.append("Each time needs one row: correct the times, or add their counts up.")
-    if all(isinstance(row, int) for row in repeats):
-        advice.append(_LINE_LIST)
-    raise ValueError(" ".join([opening, *advice]))
+    are_rows = all(isinstance(row, int) for row in repeats)
+    remedy = "Each time needs one row: correct the times, or add their counts up."
+    if are_rows and len(repeats) <= _MOST_SKIPPED:
+        remedy += f" To leave the repeats out, pass skip_rows={list(repeats)}."
+    raise ValueError(f"{opening} {remedy} {_LINE_LIST if are_rows else ''}".strip())
 
 
 def _advice_for_a_lone_year(table: Table, parts: TimeColumns, counts: Table) -> list[str]:

@@ -1,8 +1,8 @@
 """Tell a table's rows of data from its totals and notes, and its counts from its labels."""
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 from epilib.checks import require_known
@@ -55,11 +55,8 @@ def with_years_filled_down(table: Table) -> Table:
             continue
         cells = list(column.values())
         if cells[0] != "" and not any(a == b != "" for a, b in pairwise(cells)):
-            year = cells[0]
-            filled[name] = {}
-            for row, cell in column.items():
-                year = year if cell == "" else cell
-                filled[name][row] = year
+            years: Iterable[Cell] = accumulate(cells, lambda year, new: year if new == "" else new)
+            filled[name] = dict(zip(column, years, strict=True))
     units = {unit_named(name) for name in table}
     has_labels = any(read_label(next(iter(column.values()))) for column in table.values())
     return filled if units & {"week", "month", "quarter"} or has_labels else table
@@ -82,8 +79,6 @@ def without_totals_and_notes(table: Table, time_name: str) -> Table:
     """The rows of data. A row with counts but no time raises, so that no case is lost."""
     times = table[time_name]
     not_times = {cell for cell in distinct([times]) if not is_time(cell)}
-    if not not_times:
-        return table
     rows = list(times)
     last = max((i for i, row in enumerate(rows) if times[row] not in not_times), default=len(rows))
     kept = []

@@ -190,26 +190,25 @@ def read_workbook(data: bytes, sheet: str | int | None) -> Rows:
             raise ValueError(f"There is no sheet {sheet!r}. Pass sheet= one of {names}.")
         names = [names[sheet] if isinstance(sheet, int) else sheet]
 
-    found, others = {}, {}
+    sheets: dict[str, Rows] = {name: {} for name in names}
     cell_count = 0
-    for name in names:
-        rows: Rows = {}
+    for name, rows in sheets.items():
         for row, cells in enumerate(_sheet_cells(values, formulas, name), start=1):
             cell_count += len(cells)
             if cell_count > _MAX_WORKBOOK_CELLS:
                 raise ValueError(TOO_LARGE)
             if any(cell != "" for cell in cells):
                 rows[row] = cells
-        rows_with_numbers = sum(any(map(is_number, cells)) for cells in rows.values())
-        if sheet is not None or rows_with_numbers > 1:
-            found[name] = rows
-        else:
-            others[name] = rows
+    found = [name for name in names if sheet is not None or _rows_with_numbers(sheets[name]) > 1]
     # A line list may have dates and no numbers, and a table across the page only one row of them.
-    found = found or {name: rows for name, rows in others.items() if _has_values(rows)}
+    found = found or [name for name in names if _has_values(sheets[name])]
     if len(found) > 1:
-        raise ValueError(f"Several sheets hold numbers. Pass sheet= one of {list(found)}.")
-    return next(iter(found.values()), {})
+        raise ValueError(f"Several sheets hold numbers. Pass sheet= one of {found}.")
+    return sheets[found[0]] if found else {}
+
+
+def _rows_with_numbers(rows: Rows) -> int:
+    return sum(any(map(is_number, cells)) for cells in rows.values())
 
 
 def _has_values(rows: Rows) -> bool:
@@ -235,14 +234,11 @@ def _open_workbook(data: bytes) -> tuple[Any, Any]:
 
 def _sheet_cells(values: Any, formulas: Any, name: str) -> Iterator[tuple[Cell, ...]]:
     """Each row of a sheet."""
+    rows = _sheet_rows(values[name])
     if formulas is None:
-        for value_row in _sheet_rows(values[name]):
-            yield tuple(map(clean_cell, value_row))
-        return
-    for value_row, formula_row in zip(
-        _sheet_rows(values[name]), _sheet_rows(formulas[name]), strict=True
-    ):
-        yield tuple(map(_value_or_formula, value_row, formula_row))
+        return (tuple(map(clean_cell, row)) for row in rows)
+    pairs = zip(rows, _sheet_rows(formulas[name]), strict=True)
+    return (tuple(map(_value_or_formula, *pair)) for pair in pairs)
 
 
 def _sheet_rows(page: Any) -> Iterator[tuple[Any, ...]]:

@@ -310,13 +310,7 @@ def varies(column: Column) -> bool:
 
 def goes_up_to(most: int, column: Column) -> bool:
     """Whether the column has whole numbers, and none above `most`."""
-    found = False
-    for cell in distinct([column]):
-        value = whole_number(cell) or 0
-        if value > most:
-            return False
-        found = found or value > 0
-    return found
+    return 0 < max((whole_number(cell) or 0 for cell in distinct([column])), default=0) <= most
 
 
 def goes_by_ones(column: Column) -> bool:

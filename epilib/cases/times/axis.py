@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,19 +18,17 @@ from ..cells import (
     Warn,
     at,
     cite,
-    distinct,
     is_number,
     label,
     mostly,
     not_a_number,
     number,
     or_skip,
-    place_of,
 )
 from ..options import OTHER_UNITS, ReadOptions, TimeColumns, days_in, shortest_part
 from ..words import DATE_NAME, DAY_NAME, unaccented, unit_mentioned
 from . import weeks
-from .dates import is_date, read_dates
+from .dates import ISO_WEEK, is_date, read_dates
 from .periods import (
     IN_A_YEAR,
     MOST_IN_A_YEAR,
@@ -126,35 +125,28 @@ class TimeReader:
         return RowTimes({p: datetime(y, 1, 1) for p, y in self._years(self.name).items()}, "year")
 
     def _numbers(self) -> dict[Place, float]:
-        value_of = {}
+        values = _by_row(lambda cell: number(cell, self.decimal), self.column)
         may_be_serials = DATE_NAME.search(self.name) and not self.options.unit
-        for cell in distinct([self.column]):
-            value = number(cell, self.decimal)
-            if value is None:
-                place = place_of(cell, self.column)
+        for place, cell in self.column.items():
+            if values[place] is None:
                 raise not_a_number(place, cell, self.name, self.decimal, or_skip(place))
-            if may_be_serials and value > _LEAST_SERIAL:
+            if may_be_serials and values[place] > _LEAST_SERIAL:
                 raise ValueError(
-                    f"{cite(place_of(cell, self.column), cell)} is not a date. If it is a "
-                    "spreadsheet's serial number pass date_format='excel', or else give its format."
+                    f"{cite(place, cell)} is not a date. If it is a spreadsheet's serial number "
+                    "pass date_format='excel', or else give its format."
                 )
-            value_of[cell] = value
-        return {place: value_of[cell] for place, cell in self.column.items()}
+        return values
 
     def _years(self, name: str) -> dict[Place, int]:
         """Each row's year, or the first year of its season."""
-        column = self.table[name]
-        year_in = {}
-        for cell in distinct([column]):
-            year = first_year(cell)
+        years = _by_row(first_year, self.table[name])
+        for place, year in years.items():
             if not year:
-                place = place_of(cell, column)
                 raise ValueError(
-                    f"{cite(place, cell)} in {name!r} is not a year. Write it like 2020"
-                    f"{or_skip(place)}."
+                    f"{cite(place, self.table[name][place])} in {name!r} is not a year. Write it "
+                    f"like 2020{or_skip(place)}."
                 )
-            year_in[cell] = year
-        return {place: year_in[cell] for place, cell in column.items()}
+        return years
 
     def _numbered(self, numbers: Mapping[Place, float], unit: str | None) -> RowTimes:
         """Numbers of periods, with the year or the season that another column may give them."""
@@ -225,16 +217,10 @@ class TimeReader:
     def _require_in_range(self, times: weeks.RowPeriods, unit: str) -> None:
         for place, (year, count) in times.items():
             if not 1 <= count <= MOST_IN_A_YEAR[unit] or not 1 < year < 9999:
-                advice = f"Correct it{or_skip(place)}."
-                if unit == "month" and self._holds_codes():
-                    advice += " If these are weeks, pass unit='week'."
-                raise ValueError(
-                    f"{at(place).capitalize()}: {year} has no {unit} {count}. {advice}"
-                )
-
-    def _holds_codes(self) -> bool:
-        """Whether the cells, such as 2020-13, leave their unit open."""
-        return not unit_mentioned(self.name) and mostly(code_of, self.column)
+                message = f"{at(place).capitalize()}: {year} has no {unit} {count}. Correct it"
+                is_open = not unit_mentioned(self.name) and mostly(code_of, self.column)  # 2020-13
+                hint = " For weeks, pass unit='week'." if unit == "month" and is_open else ""
+                raise ValueError(f"{message}{or_skip(place)}.{hint}")
 
     def _dated(self, times: weeks.RowPeriods, unit: str) -> RowTimes:
         """A period of a known year stands for its first day."""
@@ -266,7 +252,9 @@ class TimeReader:
         absent = weeks.calendars_that_fit(times, self.is_empty)
         calendar = min(absent, key=lambda option: (absent[option], option != suggested))
         is_plain = False
-        if "iso" in absent and all(map(_is_iso_week, distinct([self.column]))):
+        if "iso" in absent and all(
+            ISO_WEEK.fullmatch(label(c).lower()) for c in self.column.values()
+        ):
             is_plain = calendar == "iso"  # the labels say it themselves, and nothing denies it
             calendar = "iso"
         dated = weeks.week_dates(times, calendar, self.is_empty)
@@ -276,9 +264,9 @@ class TimeReader:
         return dated
 
 
-def _is_iso_week(cell: Cell) -> bool:
-    """Whether a label of a week is in the standard's own form, such as 2020-W05."""
-    return re.fullmatch(r"(?i)\d{4}-?w\d\d?", label(cell)) is not None
+def _by_row(read: Callable[[Cell], Any], column: Column) -> dict[Place, Any]:
+    """What `read` makes of each cell. Cells repeat, and need reading only once."""
+    return dict(zip(column, map(cache(read), column.values()), strict=True))
 
 
 def as_index(times: list[Any]) -> pd.Index:
@@ -311,11 +299,9 @@ def _kept_as_days(unit: str | float) -> str:
 
 
 def _warn_unless_surely_days(values: set[float], name: str, words_of_file: str, warn: Warn) -> None:
+    taken = f"The numbers in {name!r} are taken for days. Pass unit='day' to confirm, or "
     if min(values) > _LEAST_SERIAL and not DAY_NAME.fullmatch(name):
-        warn(
-            f"The numbers in {name!r} are taken for days. Pass unit='day' to confirm, or "
-            "date_format='excel' if they are a spreadsheet's serial numbers of dates."
-        )
+        warn(f"{taken}date_format='excel' if they are a spreadsheet's serial numbers of dates.")
         return
     if len(values) < 2 or np.diff(sorted(values)).min() > 1:
         return  # such as 0, 7, 14: periods are numbered one by one
@@ -325,10 +311,7 @@ def _warn_unless_surely_days(values: set[float], name: str, words_of_file: str, 
             warn(f"The file speaks of {unit}s, so {name!r} may count them{_kept_as_days(unit)}")
             return
     if not (DAY_NAME.fullmatch(name) or DATE_NAME.search(name)):
-        warn(
-            f"The numbers in {name!r} are taken for days. Pass unit='day' to confirm, or "
-            f"unit='week', unit='month' or unit='year' if they count those. {OTHER_UNITS}"
-        )
+        warn(f"{taken}unit='week', unit='month' or unit='year' if they count those. {OTHER_UNITS}")
 
 
 def _dates_of_years(years: set[float]) -> dict[float, datetime]:

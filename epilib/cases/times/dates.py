@@ -1,7 +1,7 @@
 """Dates as people write them. One order of day, month and year must fit a whole column."""
 
 import re
-from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import cache
 
@@ -15,7 +15,7 @@ _CLOCK = re.compile(
 )
 _COMPACT_DAY = re.compile(r"((?:1[6-9]|20)\d\d)([01]\d)([0-3]\d)")  # 20200131
 _YEAR_AND_MONTH = re.compile(r"((?:1[6-9]|20)\d\d)[-/]([01]\d)")  # 2020-01
-_ISO_WEEK = re.compile(r"(\d{4})-?w(\d\d?)")  # 2020-W05
+ISO_WEEK = re.compile(r"(\d{4})-?w(\d\d?)")  # 2020-W05
 _THREE_NUMBERS = re.compile(r"(\d+)([-/.]) ?(\d\d?)\2 ?(\d+)\.?")  # 31/01/2020
 _WITH_CHARACTERS = re.compile(r"(\d{4})年 ?(\d\d?)月 ?(\d\d?)日")  # in Chinese and Japanese
 _WORD, _DIGITS = re.compile(r"[^\W\d]+"), re.compile(r"\d+")
@@ -50,10 +50,11 @@ def read_dates(
     if date_format:
         _check_format(date_format)
         return {cell: _by_format(cell, column, date_format) for cell in cells}
-    if moments := _all_in_iso_form(cells):
-        return moments
+    if all(_ISO.fullmatch(label(cell)) for cell in cells):  # the commonest form, so be quick
+        with suppress(ValueError):  # a date that does not exist gets its error below
+            return {cell: datetime.fromisoformat(label(cell)) for cell in cells}
 
-    day_of, clock_of = {}, {}
+    day_of, clock_of, moments = {}, {}, {}
     for cell in cells:
         day_of[cell], clock_of[cell] = _day_and_clock(cell)
     days = _Days(column, day_of).in_the_order_that_fits(dayfirst, warn)
@@ -64,19 +65,6 @@ def read_dates(
             place = place_of(cell, column)
             raise ValueError(f"{cite(place, cell)} is not a date: correct its time of day.")
         moments[cell] = days[day_of[cell]] + time
-    return moments
-
-
-def _all_in_iso_form(cells: Iterable[Cell]) -> dict[Cell, datetime]:
-    """A short cut for the commonest form. It gives nothing if any cell needs a closer look."""
-    moments: dict[Cell, datetime] = {}
-    for cell in cells:
-        if not isinstance(cell, str) or not _ISO.fullmatch(cell):
-            return {}
-        try:
-            moments[cell] = datetime.fromisoformat(cell)
-        except ValueError:
-            return {}
     return moments
 
 
@@ -107,13 +95,8 @@ class _Days:
 
     def _all_under(self, order: str) -> dict[str, datetime]:
         """Every day under this order, or nothing if one of them does not exist."""
-        days = {}
-        for day, reading in self.readings.items():
-            moment = _as_datetime(reading, order)
-            if moment is None:
-                return {}
-            days[day] = moment
-        return days
+        days = {day: at for day, read in self.readings.items() if (at := _as_datetime(read, order))}
+        return days if len(days) == len(self.readings) else {}
 
     def _check_short_years(
         self, found: dict[str, datetime], dayfirst: bool | None, warn: Warn
@@ -201,7 +184,7 @@ def _in_numbers(text: str) -> _Reading:
         return {"any": (match[1], match[2], match[3])}
     if match := _YEAR_AND_MONTH.fullmatch(text):
         return {"any": (match[1], match[2], "1")}
-    if match := _ISO_WEEK.fullmatch(text):
+    if match := ISO_WEEK.fullmatch(text):
         try:
             monday = datetime.fromisocalendar(int(match[1]), int(match[2]), 1)
         except ValueError:

@@ -183,12 +183,10 @@ def month_with_short_year(cell: Cell) -> Period | None:
 
 
 def _months_with_short_years(column: Column, warn: Warn) -> dict[Cell, Period] | None:
-    periods = {}
-    for cell in distinct([column]):
-        period = month_with_short_year(cell)
-        if period is None:
-            return None
-        periods[cell] = period
+    cells = distinct([column])
+    periods = {cell: period for cell in cells if (period := month_with_short_year(cell))}
+    if len(periods) < len(cells):
+        return None
     # Days without a year, such as "Jan 20" and "Jan 21", would not give months in a row.
     if not _has_neighbours({12 * (p.year or 0) + p.number for p in periods.values()}):
         return None

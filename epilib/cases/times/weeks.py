@@ -133,14 +133,15 @@ def is_new_year(before: float, after: float, unit: str) -> bool:
 
 def counted_on(numbers: Mapping[Place, float], unit: str, warn: Warn) -> dict[Place, float]:
     """Numbers with no year, counted on past each new year: 51, 52, 1, 2 become 51, 52, 53, 54."""
+    texts = [f"{number:g}" for number in numbers.values()]
+    if texts[:2] == ["1", "10"] and texts == sorted(texts):
+        return dict(numbers)  # sorted as text, as in 1, 10, 11, 12, 2, so no fall is a new year
     for rows in (list(numbers.items()), list(numbers.items())[::-1]):
         falls = {place: (a, b) for (_, a), (place, b) in pairwise(rows) if b < a}
         if falls and all(is_new_year(a, b, unit) for a, b in falls.values()):
             break
     else:
         _warn_if_sorting_may_mislead(numbers, unit, warn)
-        return dict(numbers)
-    if _is_sorted_as_text(numbers):
         return dict(numbers)
 
     counted, earlier = {}, 0.0
@@ -157,18 +158,12 @@ def counted_on(numbers: Mapping[Place, float], unit: str, warn: Warn) -> dict[Pl
     return counted
 
 
-def _is_sorted_as_text(numbers: Mapping[Place, float]) -> bool:
-    """Whether the rows are in an order such as 1, 10, 11, 12, 2, where no fall is a new year."""
-    texts = [f"{number:g}" for number in numbers.values()]
-    return texts[0] == "1" and texts[1] == "10" and texts == sorted(texts)
-
-
 def _warn_if_sorting_may_mislead(numbers: Mapping[Place, float], unit: str, warn: Warn) -> None:
     """A fall from week 40 to week 5 may be a new year, or two pieces pasted in the wrong order."""
     steps = {place: b - a for (_, a), (place, b) in pairwise(numbers.items())}
     rises = [place for place, step in steps.items() if step > 0]
     falls = [place for place, step in steps.items() if step < 0]
-    if rises and falls and not _is_sorted_as_text(numbers):
+    if rises and falls:
         warn(
             f"The {unit}s are out of order at {at_first_few(min(falls, rises, key=len))}, and have "
             "been sorted. If they belong to several years, add a column named 'year'."

@@ -93,19 +93,24 @@ class Ensemble:
         return sds[:, None, None]
 
     def scatter(self, sds: np.ndarray, random: np.random.Generator) -> None:
-        """Add independent normal noise to every member."""
-        self.x += sds * random.standard_normal(self.x.shape)
-        self.clip()
+        """Add independent normal noise to every member.
 
-    def follow_initial_formulas(self) -> None:
-        """Move each initial value that is a formula, such as N - I, by each member's N and I."""
-        values = dict(zip(self.model.states, self.x, strict=False))
-        values |= zip(self.estimated, np.exp(self.x[self.parameter_rows]), strict=True)
+        An initial value that is a formula, such as N - I, is spread about the member's own N - I.
+        """
+        noise = sds * random.standard_normal(self.x.shape)
+        self.x += noise
+        self.clip()
         for state in self.model.initial_formulas:
-            size = values.pop(state)  # a view of x
-            size += self.model.initial_at(values)[state] - self.model.initial[state]
-            values[state] = size
+            row = self.model.states.index(state)
+            others = dict(zip(self.model.states, self.x, strict=False)) | self.parameters()
+            del others[state]
+            self.x[row] = self.model.initial_at(others)[state] + noise[row]
             self.clip()
+
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter. One that is estimated has a value for each repeat and member."""
+        estimates = zip(self.estimated, np.exp(self.x[self.parameter_rows]), strict=True)
+        return {**self.model.parameters, **dict(estimates)}
 
     def clip(self) -> None:
         """Set negative compartments and counts to zero, if the user asked for that."""
@@ -114,10 +119,8 @@ class Ensemble:
     def fill_formulas(self) -> None:
         """Work out each observed formula from every member's own states and parameters."""
         if self._data.formulas:
-            estimates = zip(self.estimated, np.exp(self.x[self.parameter_rows]), strict=True)
-            parameters = {**self.model.parameters, **dict(estimates)}
             states = self.x[: self.parameter_rows.start]
-            self._data.fill_formulas(self.t, states, parameters.values())
+            self._data.fill_formulas(self.t, states, self.parameters().values())
 
     def restart_counts(self) -> None:
         """A flow is reported as the count since the row before."""

@@ -126,7 +126,6 @@ def enkf(
         )
     warn_if_left_behind(model, estimated)
     ensemble.scatter(initial_sds, random)
-    ensemble.follow_initial_formulas()
 
     forecast_step = ForecastStep(ensemble, timeline.times[-1], process_sds, method, step, random)
     update_step = UpdateStep(ensemble, timeline, noise, update, inflation, random)

@@ -63,6 +63,9 @@ class DerivedQuantity:
             raise ModelError(f"{self.name!r} in intervals depends on t. Put a number in its place.")
 
         used = {symbol.name for symbol in expression.free_symbols}
+        for state, formula in reversed(list(objective.model.initial_formulas.items())):
+            if state in used and state not in objective.space.names:
+                used |= {symbol.name for symbol in formula.free_symbols}
         self.uses = np.array([name in used for name in objective.space.names])
         if not self.uses.any():
             raise ModelError(

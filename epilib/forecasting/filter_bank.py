@@ -122,7 +122,9 @@ class FilterBank:
         members: int,
         random: np.random.Generator,
     ) -> None:
-        self.model, self.vary, self.one_case, self.random = model, vary, one_case, random
+        # The counts say how many are infected, so a formula such as N - I forgets the model's I.
+        model = model.with_values(**dict.fromkeys(infected, one_case))
+        self.model, self.one_case, self.random = model, one_case, random
         self.ensemble = Ensemble(model, rows.timeline, [vary], members, clip=True)
         self.ensemble.t = rows.begin
         no_process_noise = np.zeros(1)
@@ -147,14 +149,17 @@ class FilterBank:
         """Start at R = 1, with as many infected as it takes to give the first count."""
         ensemble, steady = self.ensemble, self.steady
         ensemble.x[_VARIED] = steady.logarithm
-        ensemble.x[steady.rows] = 0
-        nobody_infected = ensemble.x.copy()
-        population = nobody_infected[ensemble.state_rows].max() or math.inf
 
         def restart(size: float | np.ndarray) -> None:
-            ensemble.x[:], ensemble.t = nobody_infected, begin
-            ensemble.x[steady.rows] = size * steady.proportions[:, None, None]
+            shares = zip(steady.rows, steady.proportions, strict=True)
+            infected = {self.model.states[row]: size * share for row, share in shares}
+            for row, value in enumerate(self.model.initial_at(infected).values()):
+                ensemble.x[row] = value
+            ensemble.clip()
+            ensemble.t = begin
 
+        restart(0)
+        population = ensemble.x[ensemble.state_rows].max() or math.inf
         size = self.one_case
         for _ in range(_SIZING_ROUNDS):
             restart(size)
@@ -197,9 +202,8 @@ class FilterBank:
         """Solve up to `t`, in steps no longer than the shortest stay in any state."""
         ensemble = self.ensemble
         ensemble.restart_counts()
-        parameters = {**self.model.parameters, self.vary: np.exp(ensemble.x[_VARIED])}
         states = np.maximum(ensemble.x[ensemble.state_rows], self.one_case)
-        slopes = self.own_slopes(ensemble.t, states, parameters.values())
+        slopes = self.own_slopes(ensemble.t, states, ensemble.parameters().values())
         fastest_rate = max(np.abs(slope).max() for slope in slopes)
         self.solver.step = 1 / max(fastest_rate, _LEAST_STEPS / (t - ensemble.t))
         self.solver.advance_to(t)

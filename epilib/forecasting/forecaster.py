@@ -51,7 +51,7 @@ def forecast(
 
     The model gives the population and the stages of the disease. Its values for `vary` and for
     the infected states are not used: the filter starts at R = 1, one row before the first count,
-    with as many infected as that count needs.
+    with as many infected as that count needs. An initial value such as ``"N - I"`` follows them.
 
     Parameters
     ----------

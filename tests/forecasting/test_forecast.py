@@ -240,3 +240,18 @@ def test_no_score_is_relative_to_a_rival_that_made_no_error(count):
     scores = forecast(weekly([count] * 8)).score()
     assert scores.filter(like="relative").isna().all(axis=None)
     assert np.isfinite(scores.filter(like="score")).all(axis=None)
+
+
+def test_initial_formulas_follow_the_infected_that_the_counts_need():
+    town = ep.Model(
+        "S -> I : beta * S * I / N\nI -> R : gamma * I",
+        {"beta": 0.5, "gamma": 0.2, "N": 50_000},
+        {"S": "N - I", "I": 5, "R": 0},
+    )
+    cases = pd.DataFrame({"S -> I": [200, 310, 440, 700, 960]}, index=range(7, 36, 7))
+
+    def medians(model):
+        return ep.forecast(model, cases, vary="beta", seed=1).summary()["median"].to_numpy()
+
+    assert medians(town.with_values(I=45_000)) == pytest.approx(medians(town))
+    assert medians(town) == pytest.approx(medians(town.with_values(S=49_850)), rel=0.01)

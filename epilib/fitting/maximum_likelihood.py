@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from epilib.checks import SolverError, finite, require_known, respelled, whole
+from epilib.checks import (
+    ModelError,
+    SolverError,
+    finite,
+    respelled,
+    suggestion,
+    whole,
+)
 from epilib.display import progress
 from epilib.model import Model
 from epilib.model.structure import warn_if_left_behind
@@ -55,7 +62,7 @@ def fit(
         An initial value that is a formula, such as ``"N - I"``, follows those that are fitted.
     likelihood : str
         ``"poisson"``, ``"negative_binomial"`` (variance mean + mean^2 / k) or ``"normal"``.
-        Each column's k or standard deviation is estimated.
+        Each column's k or standard deviation is estimated. ``"normal"`` is least squares.
     reporting : mapping
         By column, the fraction that is reported: a number, or a name in `free` or in the model.
         A parameter of the model follows its schedule.
@@ -99,7 +106,7 @@ def fit(
 
     A flow's first count covers the time since a fixed start. With a range it covers one usual
     gap between rows, or less if the start falls within that. A blank row before it sets another
-    period.
+    period. The first total that ``read_cases(..., keep="all")`` keeps always runs from the start.
 
     ``reproduction_number(...).expression`` may hold the population as a plain number. To fit
     its size, make it a parameter, with an initial value such as ``"N - I"``.
@@ -168,7 +175,11 @@ def fit(
 def _check_options(
     free: Any, likelihood: str, reporting: Any, observation_sd: Any, level: float
 ) -> None:
-    require_known([likelihood], LIKELIHOODS, "likelihood")
+    if likelihood not in LIKELIHOODS:
+        raise ModelError(
+            f"Unknown likelihood {likelihood!r}. {suggestion(likelihood, LIKELIHOODS)} For least "
+            "squares, pass likelihood='normal'."
+        )
     if not 0 < finite(level, "level") < 1:
         raise ValueError("level must lie between 0 and 1, such as 0.95.")
     if not isinstance(free, Mapping):

@@ -11,6 +11,7 @@ from epilib.checks import SolverError, checked_bounds, require_known
 from epilib.model import Model
 from epilib.model.structure import unused_name
 from epilib.observations import Observations
+from epilib.observations.matching import require_values
 from epilib.simulation.lsoda import solve
 
 from .likelihoods import LIKELIHOODS, Poisson
@@ -270,12 +271,9 @@ def _check_names(model: Model, free: Collection[str], reporting: Mapping[str, fl
 
 
 def _check_column(column: pd.Series, counts: bool) -> None:
-    observed = column.dropna()
-    if observed.empty:
-        raise ValueError(f"{column.name!r} has no values. Leave it out, with observe=.")
-    not_counts = observed[(observed < 0) | (observed % 1 != 0)]
-    if counts and not not_counts.empty:
+    require_values(column, counts)
+    if counts and not (fractions := column[column % 1 > 0]).empty:
         raise ValueError(
-            f"{column.name!r} is {not_counts.iloc[0]} at {not_counts.index[0]}, which is not a "
+            f"{column.name!r} is {fractions.iloc[0]} at {fractions.index[0]}, which is not a "
             "count. Round it, set it to NaN, or use likelihood='normal'."
         )

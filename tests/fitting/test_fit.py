@@ -248,3 +248,20 @@ def test_a_fitted_reporting_fraction_may_have_any_name(sir, name):
     fitted = ep.fit(sir, seen, free={name: (0.1, 1)}, reporting={"I": name}, starts=1)
     assert fitted.values == pytest.approx({name: 0.3}, rel=0.01)
     assert fitted.model == sir and list(fitted.intervals) == [name]
+
+
+def test_the_advice_for_a_negative_count_and_for_least_squares_works():
+    model = ep.Model("I -> R : gamma * I", {"gamma": 0.3}, {"I": 100, "R": 0})
+    table = pd.DataFrame({"I": [61, 37, -3, 14, 8]}, index=range(1, 6))
+    options = {"free": {"gamma": (0.1, 2)}, "starts": 1, "intervals": False}
+    with pytest.raises(ValueError, match=r"cannot be negative.*table\.mask\(table < 0\)"):
+        ep.fit(model, table, **options)
+    masked = ep.fit(model, table.mask(table < 0), **options)
+    assert masked.values["gamma"] == pytest.approx(0.5, abs=0.01)
+
+    with pytest.raises(ValueError, match="least squares, pass likelihood='normal'"):
+        ep.fit(model, table, likelihood="least_squares", **options)
+    gammas = np.linspace(0.1, 2, 20_000)
+    squares = ((100 * np.exp(-np.outer(gammas, table.index)) - table.I.to_numpy()) ** 2).sum(axis=1)
+    fitted = ep.fit(model, table, likelihood="normal", **options)
+    assert fitted.values["gamma"] == pytest.approx(gammas[squares.argmin()], abs=1e-3)

@@ -21,6 +21,7 @@ _LONGER = 1.5  # times the usual gap between rows; the months of a year differ b
 _LIKELY_YEARS = (1500, 2200)
 
 _BEYOND_CHANCE = 3  # standard errors
+_MARKS_A_BEGINNING = 2.5  # periods: one blank row before the first count only says when it began
 _RHYTHM = 4  # counts in a row, each after a blank: values that are missing seldom fall like that
 
 _LEAST_COUNT = 5  # smaller counts repeat too often by chance to be evidence
@@ -52,27 +53,33 @@ def warn_of_running_total(column: pd.Series, times: np.ndarray) -> None:
         )
 
 
-def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Collection[str]) -> None:
+def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Collection[str] | None) -> None:
     """Warn if a count after blank or absent rows may cover another time than it is taken to.
 
     A count is read as the cases since the row before. So it is taken to cover absent rows, and
     not to cover blank ones. Its size, beside its neighbours', shows whether that is so.
+    `covered` is None unless the reader knows that counts cover the gaps before them.
     """
     if column.count() < 2:
         return
-    gaps = [time for time in absent_times(column.index) or {} if str(time) not in covered]
+    gaps = [time for time in absent_times(column.index) or {} if str(time) not in (covered or ())]
     rows = pd.DataFrame({"label": column.index, "count": column.to_numpy(), "t": times}, times)
     rows["after_absent"] = rows.label.isin(gaps).shift(fill_value=False)
     rows["after_blank"] = rows["count"].isna().shift(fill_value=False)
     rows["own_period"] = rows.t.diff().mask(rows.after_absent, median_spacing(np.diff(times)))
     rows = rows.dropna(subset="count")
-    rows["periods"] = rows.t.diff() / rows.own_period  # since the count before
-    rows = rows.iloc[1:]
+    # Since the count before, or for the first, since the table began.
+    rows["periods"] = np.diff(rows.t, prepend=2 * times[0] - times[1]) / rows.own_period
+    if not rows.periods.iloc[0] > _MARKS_A_BEGINNING:
+        rows = rows.iloc[1:]
 
     # How much larger each count is than its neighbours suggest, in logarithms.
     log_rate = np.log((rows["count"].abs() + 0.5) / rows.own_period)
     neighbours = log_rate.mask(rows.after_absent | rows.after_blank)
     excess = log_rate - neighbours.interpolate("index", limit_area="inside")
+    has_no_neighbours = rows.after_blank & excess.isna()
+    at_an_end = log_rate - neighbours.ffill(limit=1).bfill(limit=1)  # beside its one neighbour
+    excess = excess.mask(has_no_neighbours, at_an_end)
     # A value's distance from the line between its neighbours is half a second difference.
     noise = np.sqrt((neighbours.diff().diff() ** 2).mean()) / 2
     # Gaps of one kind and length, such as weekends, are judged together.
@@ -88,15 +95,43 @@ def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Collection[str])
             "rows as blanks: table = ep.observations.with_gaps_filled(table). If it does cover "
             "the gap, read_cases(..., fill_gaps=False) confirms that."
         )
-    has_no_neighbours = rows.after_blank & excess.isna()
+    elif covered is None and _ignores_its_periods(column.to_numpy(), times):
+        warn(
+            f"The rows are unevenly spaced, and each count in {name} is taken to cover the time "
+            "since the row before. But the counts do not grow with that time. If they cover other "
+            "periods, give every period a row that is dated by its end, with NaN if it has no "
+            "count. If they do cover it, read_cases(..., fill_gaps=False) confirms that."
+        )
     in_rhythm = has_no_neighbours.sum() >= np.clip(len(rows), 2, _RHYTHM)
     if (doubtful := rows.after_blank & (covers_gap | (in_rhythm & has_no_neighbours))).any():
         warn(
             f"The count in {name} at {rows.label[doubtful].iloc[0]} follows blank rows, and is "
             "taken to cover only its own row. If such counts cover the blank rows too, leave "
             f"those out: table = table.dropna(subset=[{name}]). Any other column of counts must "
-            "first be added up over the same periods."
+            "first be added up over the same periods. If the very first count covers them, also "
+            "give as start= the time when its period began."
         )
+
+
+def _ignores_its_periods(counts: np.ndarray, times: np.ndarray) -> bool:
+    """Whether counts stay in line with their neighbours, though their periods do not.
+
+    In logarithms, take each one's distance from the line between its neighbours. The slope of the
+    counts' distances against the periods' is 1 if they cover those periods, and 0 if they do not.
+    """
+    telling = counts[1:] >= _LEAST_COUNT
+    logs, t = np.log([counts[1:][telling], np.diff(times)[telling]]), times[1:][telling]
+    share = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
+    count, period = logs[:, 1:-1] - (1 - share) * logs[:, :-2] - share * logs[:, 2:]
+    return bool((abs(period) > np.log(_LONGER)).any() and count @ period < period @ period / 2)
+
+
+def warn_of_first_total(usual: float) -> None:
+    warn(
+        "The first row holds every case up to its time, but is taken to cover only the "
+        f"{usual:g} days before it. Give as start= a date before the first case, or leave that "
+        "total out with read_cases(..., keep='increases')."
+    )
 
 
 def warn_of_long_first_period(times: np.ndarray, began: float, label: Any) -> None:

@@ -95,7 +95,7 @@ class Observations:
             self._set_start(start)
             self._keep_rows_from_start()
         elif allow_range:
-            self._set_start_range(start)
+            self._set_start_range(start, table.attrs.get(doubts.FIRST_TOTAL) == str(table.index[0]))
         else:
             raise ValueError(
                 "start must be one time or date here. Only fit can search a range for the start: "
@@ -178,7 +178,7 @@ class Observations:
         if self.times[0] == self.start and self.table[list(self.counters)].iloc[0].notna().any():
             raise ValueError("A flow cannot be counted at the start itself. Give an earlier start.")
 
-    def _set_start_range(self, ends: Any) -> None:
+    def _set_start_range(self, ends: Any, first_is_total: bool) -> None:
         if len(ends) != 2 or any(end is None for end in ends):
             raise ValueError(f"A range for start is a pair (earliest, latest), not {ends!r}.")
         earliest, latest = ends
@@ -193,13 +193,14 @@ class Observations:
             )
         self.start_range = (self.start, last)
         # A start that is only being tried out cannot say when the counting began.
-        self.counting_began = self.times[0] - usual_gap(self.times)
+        if not first_is_total:
+            self.counting_began = self.times[0] - usual_gap(self.times)
 
     def _warn_of_doubts(self, known: Mapping[str, Any], start_was_given: bool) -> None:
         """`known` is what the reader has noted about the table."""
         for column in self.counters:
             doubts.warn_of_running_total(self.table[column], self.times)
-            doubts.warn_of_gaps(self.table[column], self.times, known.get(doubts.COVERED_GAPS, ()))
+            doubts.warn_of_gaps(self.table[column], self.times, known.get(doubts.COVERED_GAPS))
         if not start_was_given and self.origin is None:
             likely_start = self.times[0] - (usual_gap(self.times) if self.counters else 0)
             if doubts.warn_of_years(self.times, likely_start):
@@ -211,6 +212,8 @@ class Observations:
             label = self._axes[0][self._rows_dropped + row]
             if str(label) != known.get(doubts.FIRST_TOTAL):
                 doubts.warn_of_long_first_period(self.times[row:], began, label)
+            elif not start_was_given and self.origin is not None and self.table.iloc[0].any():
+                doubts.warn_of_first_total(self.times[0] - began)
         if 0 in first_rows and not start_was_given:
             doubts.warn_of_short_first_period(self.times, self.start)
 

@@ -255,3 +255,10 @@ def test_a_period_with_no_name_is_given_in_days(name, options):
 def test_no_format_is_offered_for_dates_without_a_year(days):
     message = complaint(f"date,n|{days}")
     assert "has no year" in message and "date_format" not in message
+
+
+@pytest.mark.parametrize("days", [("10.01", "11.01", "12.01"), ("03.01", "10.01", "17.01")])
+def test_a_day_and_a_month_do_not_pass_for_a_decimal_in_silence(days):
+    text = "|".join(["date,cases", *(f"{day},5" for day in days)])
+    assert "with their year" in complaint(text)
+    assert not complaint(text, unit="day")

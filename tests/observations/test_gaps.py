@@ -150,3 +150,56 @@ def test_years_as_times_need_a_start(meaning, start):
     assert f"pass start={start}." in note
     assert not doubts(Observations, CITY, table, {"ill": meaning}, start)
     assert not doubts(Observations, CITY, table, {"ill": "I"}, 0)
+
+
+@pytest.mark.parametrize(
+    "kept",
+    [
+        (DAYS < "2023-06-19") | (DAYS.day_of_week == 6),
+        (DAYS < "2023-06-05") | (DAYS.day_of_week == 6),
+        DAYS >= "2023-03-12",
+        (DAYS > "2023-03-26") | (DAYS.day_of_week == 6),
+    ],
+    ids=["last", "last three", "first", "first three"],
+)
+def test_counts_that_cover_blank_rows_are_doubted_at_either_end(kept):
+    (note,) = doubts(match, added_up(DAILY, kept).reindex(DAYS))
+    assert "follows blank rows" in note
+    assert not doubts(match, DAILY[kept].reindex(DAYS))
+
+
+@pytest.mark.parametrize(
+    ("table", "rows"),
+    [
+        (WEEKLY, [0, 1, 3, 5, 6, 9, 12, 15]),
+        (WEEKLY, [0, 2, 3, 6, 8, 9, 13, 15]),
+        (DAILY, np.random.default_rng(1).choice(112, 35, replace=False)),
+    ],
+)
+def test_absent_rows_are_doubted_though_they_hide_the_spacing(table, rows):
+    kept = np.isin(range(len(table)), rows)
+    assert "before" in doubts(match, table[kept])[0]
+    assert not doubts(match, added_up(table, kept))
+
+
+def test_a_short_week_that_is_dated_by_its_first_day_is_doubted():
+    weeks = ["2021,51,690", "2021,52,710", "2021,53,99", "2022,1,705", "2022,2,680", "2022,3,720"]
+    table = ep.read_cases(io.StringIO("\n".join(["year,week,ill", *weeks])), calendar="jan1")
+    assert "dated by its end" in doubts(match, table)[0]
+
+
+def test_the_reader_can_vouch_for_uneven_rows():
+    text = "day,ill\n1,50\n2,99\n5,150\n7,201\n8,250\n12,299\n15,350"
+    table = ep.read_cases(io.StringIO(text), cumulative=True, keep="increases")
+    assert not doubts(match, table)
+    assert doubts(match, pd.DataFrame(table.to_dict()))
+
+
+def test_a_first_total_is_not_taken_for_one_period():
+    text = WEEKLY.cumsum().iloc[3:].rename_axis("date").to_csv()
+    table = ep.read_cases(io.StringIO(text), cumulative=True, keep="all")
+    (note,) = doubts(match, table)
+    assert "start=" in note
+    fitted = METHODS["fit"](table, start=("2023-02-01", "2023-03-20"))
+    assert fitted.values["beta"] == pytest.approx(0.3, rel=1e-3)
+    assert fitted.start.round("h") == pd.Timestamp("2023-03-05")

@@ -66,8 +66,8 @@ def new_cases(
         _warn_of_gaps(frame.index, places, warn)
     frame = _increases(frame, running, keep, warn) if running else frame
     # So that `fit`, `enkf` and `forecast` do not doubt what is known here.
-    if covers_gaps and (gaps := absent_times(frame.index)):
-        frame.attrs[COVERED_GAPS] = list(map(str, gaps))
+    if covers_gaps and (gaps := absent_times(frame.index)) != {}:
+        frame.attrs[COVERED_GAPS] = list(map(str, gaps or ()))
     if keep == "all":
         frame.attrs[FIRST_TOTAL] = str(frame.index[0])
     return frame

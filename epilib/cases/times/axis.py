@@ -303,6 +303,9 @@ def _warn_unless_surely_days(values: set[float], name: str, words_of_file: str, 
     if min(values) > _LEAST_SERIAL and not DAY_NAME.fullmatch(name):
         warn(f"{taken}date_format='excel' if they are a spreadsheet's serial numbers of dates.")
         return
+    if DATE_NAME.search(name) and all(1 <= round(value % 1 * 100, 6) <= 12 for value in values):
+        warn(f"{taken}if 30.01 is a day and a month, write the dates with their year.")
+        return
     if len(values) < 2 or np.diff(sorted(values)).min() > 1:
         return  # such as 0, 7, 14: periods are numbered one by one
     for unit, adjectives in _ADJECTIVES.items():

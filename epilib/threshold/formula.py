@@ -35,7 +35,8 @@ def spectral_radius(F: sp.Matrix, V: sp.Matrix, values: Values) -> sp.Expr:
     """The strongest cycle sets R0. The `values` decide signs, and choose between roots."""
     K = _at_random(F, V)
     cycles = _cycles(K)
-    if any(len(rows) > _MOST_ROWS and _rank(K, rows) > 2 for rows in cycles):
+    of_high_rank = [rows for rows in cycles if _rank(K, rows) > 2]
+    if any(len(rows) > _MOST_ROWS for rows in of_high_rank):
         raise NoFormula(_HIGH_RANK)
 
     def algebra() -> sp.Expr | None:
@@ -47,7 +48,7 @@ def spectral_radius(F: sp.Matrix, V: sp.Matrix, values: Values) -> sp.Expr:
 
     formula = within_budget(algebra, calls=_CALLS)
     if formula is None:
-        raise NoFormula("it would be too long to work out")
+        raise NoFormula(_HIGH_RANK if of_high_rank else "it would be too long to work out")
     return formula
 
 

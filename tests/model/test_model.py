@@ -32,7 +32,8 @@ def test_named_sums_in_any_order_and_windows_text():
 
 
 def test_pi_is_a_constant_unless_it_is_given_a_value():
-    assert ep.Model("-> S : pi", initial={"S": 0}).odes["S"] == sp.pi
+    with pytest.warns(UserWarning, match="3.14"):
+        assert ep.Model("-> S : pi", initial={"S": 0}).odes["S"] == sp.pi
     assert ep.Model("-> S : pi", {"pi": 2}, {"S": 0}).odes["S"] == sp.Symbol("pi")
 
 

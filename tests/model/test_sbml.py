@@ -43,6 +43,7 @@ MODELS = {
     "schedule": infection("b * S * I / N", b=0.5, N=1000).schedule(
         {-2: {"N": 1}, 0: {"N": 900}, 10: {"b": 0.1}, 20.01: {"b": 50}, 20.02: {"b": 0.4, "N": 800}}
     ),
+    "initial formulas": infection("S * I / N / 2", N=2000).with_values(S="N - I", I="N / 50"),
     "fractional power": infection("S * I^0.9 / 1500"),
     "emptied by a root": ep.Model("I -> : 5 * I^0.5", {}, {"I": 100}),
     "tiny numbers": infection("1e-20 * big * S * I", big=5e16),
@@ -91,6 +92,13 @@ def test_the_file_is_consistent(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_libroadrunner_agrees(name):
     check_solution(ep.to_sbml(MODELS[name]), MODELS[name])
+
+
+def test_an_initial_formula_follows_its_parameter_in_another_program():
+    model = MODELS["initial formulas"]
+    document = libsbml.readSBMLFromString(ep.to_sbml(model))
+    document.getModel().getParameter("N").setValue(5000)
+    check_solution(libsbml.writeSBMLToString(document), model.with_values(N=5000))
 
 
 @settings(max_examples=15)

@@ -138,7 +138,6 @@ def test_a_population_that_never_rests_is_refused_with_a_remedy(healthy):
     [
         ("R -> I : e * b * R * I", SHARES, "1"),
         ("R -> I : 9 * e * b * R * I\nI -> S : 0 * I", SHARES, "1"),
-        ("R -> W : R\nW -> I : e * b * W * I", SHARES | {"R": 0.1, "W": 0.3}, "1"),
         ("V -> I : e * b * V * I", {"S": 0.6, "I": 0, "R": 0, "V": 0.4}, "(0.6 + 0.4 * e)"),
         ("V -> I : e * b * V * I\nR -> S : R", SHARES | {"I": 0, "R": 0, "V": 1}, "(0.5 + e)"),
     ],
@@ -147,11 +146,18 @@ def test_the_recovered_become_susceptible_but_the_vaccinated_do_not(more, initia
     check(r0_of(SIR + more, RATES | {"e": 0.1}, initial), f"{size} * b / g")
 
 
+def test_those_whose_immunity_has_waned_are_guessed_to_have_recovered():
+    text, initial = SIR + "R -> W : R\nW -> I : e * b * W * I", SHARES | {"R": 0.1, "W": 0.3}
+    with pytest.warns(UserWarning, match="guess that those in W have recovered"):
+        check(r0_of(text, RATES | {"e": 0.1}, initial), "b / g")
+
+
 def test_those_immune_to_one_strain_become_susceptible():
     text = """S -> A : a * S * (A + C) \n A -> P : A \n P -> D : b * P * (B + D) \n D -> R : D
               S -> B : b * S * (B + D) \n B -> Q : B \n Q -> C : a * Q * (A + C) \n C -> R : C"""
     initial = dict.fromkeys("ABCD", 0) | {"S": 0.4, "P": 0.3, "Q": 0.2, "R": 0.1}
-    r0 = r0_of(text, {"a": 2, "b": 3}, initial, list("ABCD"))
+    with pytest.warns(UserWarning, match="It is a guess"):
+        r0 = r0_of(text, {"a": 2, "b": 3}, initial, list("ABCD"))
     assert r0.disease_free["S"] == pytest.approx(1)
     check(r0, "max(a, b)")
 

@@ -1,0 +1,68 @@
+"""A guess that decides R0 warns, and its advice works when it is pasted."""
+
+import ast
+import re
+
+import pytest
+
+import epilib as ep
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def advice(argument, model, infected, **options):
+    """The result that warned, and each value of `argument` that its warning offers."""
+    with pytest.warns(UserWarning) as caught:
+        r0 = ep.reproduction_number(model, infected, **options)
+    offers = re.findall(argument + r"=(\{.*?\}|\[.*?\])", str(caught[0].message))
+    return r0, [ast.literal_eval(offer) for offer in offers]
+
+
+def test_a_second_strain_that_is_left_out_offers_both_readings():
+    text = """
+        -> S : m
+        S -> : m * S
+        S -> A : a * S * A
+        S -> B : b * S * B
+        A -> : A
+        B -> : B
+    """
+    model = ep.Model(text, {"m": 0.1, "a": 3, "b": 2}, {"S": 0.98, "A": 0.01, "B": 0.01})
+    _, states = advice("disease_free", model, ["A"])
+    values = [ep.reproduction_number(model, ["A"], disease_free=x).value for x in states]
+    assert values == pytest.approx([3, 3 / 2])  # alone, and as an invader of the other strain
+
+
+def test_a_class_that_may_be_vaccinated_or_recovered_offers_both_readings():
+    text = "S -> I : b * S * I\nSv -> I : b * Sv * I / 10\nI -> S : I"
+    model = ep.Model(text, {"b": 2}, {"S": 0.5, "Sv": 0.5, "I": 0})
+    _, states = advice("disease_free", model, ["I"])
+    values = [ep.reproduction_number(model, ["I"], disease_free=x).value for x in states]
+    assert values == pytest.approx([1.1, 0.2])
+
+    declared = model.with_values(S="1 - Sv - I")
+    assert ep.reproduction_number(declared, ["I"]).value == pytest.approx(1.1)
+
+
+def test_a_guess_that_changes_nothing_is_silent():
+    text = "S -> I : b * S * I\nW -> I : b * W * I\nI -> W : I"
+    model = ep.Model(text, {"b": 2}, {"S": 0.5, "W": 0.5, "I": 0})
+    assert ep.reproduction_number(model, ["I"]).value == pytest.approx(2)
+
+
+@pytest.mark.parametrize("low", [700, "N - H - I"])
+def test_a_size_covers_both_of_two_susceptible_classes(low):
+    text = "L -> I : b * L * I / N\nH -> I : 3 * b * H * I / N\nI -> R : I"
+    high = 300 if low == 700 else "0.3 * N"
+    model = ep.Model(text, {"b": 1, "N": 1000}, {"L": low, "H": high, "I": 0, "R": 0})
+    r0 = ep.reproduction_number(model, ["I"])
+    assert r0.value == r0.at(N=4000).value == pytest.approx(1.6)
+    assert r0.sensitivity["N"] == pytest.approx(0, abs=1e-9)
+
+
+def test_offspring_that_are_born_infected_are_noticed_in_odes():
+    odes = "dS/dt = m - p * m * I - b * S * I - m * S\ndI/dt = b * S * I + p * m * I - (g + m) * I"
+    model = ep.Model(odes, {"m": 0.2, "p": 0.5, "b": 2, "g": 0.8}, {"S": 1, "I": 0})
+    r0, [counted] = advice("new_infections", model, ["I"], new_infections={"I": "b * S * I"})
+    assert r0.value == pytest.approx(2 / 0.9)
+    assert ep.reproduction_number(model, ["I"], new_infections=counted).value == pytest.approx(2.1)

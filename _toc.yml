@@ -22,6 +22,7 @@ parts:
       - file: book/browser
       - file: book/own-paper
       - file: book/template
+      - file: book/usual-analysis
       - file: book/lecturers
   - caption: Reference
     chapters:

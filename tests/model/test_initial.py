@@ -135,4 +135,4 @@ def test_the_advice_for_counting_cases_in_odes_works():
         ep.Model(odes, VALUES, {"S": "N - I", "I": 5}).flow("S -> I")
     counted = ep.Model(odes + "-> C : beta * S * I / N", VALUES, {"S": "N - I", "I": 5, "C": 0})
     end = ep.simulate(counted, [40]).iloc[0]
-    assert counted.flow("-> C").target == "C" and end.C == pytest.approx(995 - end.S)
+    assert counted.flow("-> C").target == "C" and end["C"] == pytest.approx(995 - end["S"])

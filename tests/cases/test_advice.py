@@ -262,3 +262,17 @@ def test_a_day_and_a_month_do_not_pass_for_a_decimal_in_silence(days):
     text = "|".join(["date,cases", *(f"{day},5" for day in days)])
     assert "with their year" in complaint(text)
     assert not complaint(text, unit="day")
+
+
+@pytest.mark.parametrize(
+    ("rows", "is_doubted"),
+    [
+        ("2021,51,70|2021,52,70|2021,53,10", True),
+        ("2021,53,10|2021,52,70|2021,51,70", True),
+        ("2021,53,10|2022,1,70|2022,2,70", True),
+        ("2021,51,70|2021,52,70|2021,53,", False),
+        ("2021,50,70|2021,51,70|2021,52,70", False),
+    ],
+)
+def test_a_week_of_one_day_does_not_pass_for_a_whole_one(rows, is_doubted):
+    assert ("too low" in complaint(f"year,week,n|{rows}", calendar="jan1")) == is_doubted

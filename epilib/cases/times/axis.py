@@ -246,6 +246,12 @@ class TimeReader:
             times = weeks.with_years_mended(times, self.warn)
             if "year" in self.parts:
                 weeks.require_year_to_advance(times, "week")
+        ends = min(times, key=times.__getitem__), max(times, key=times.__getitem__)
+        if calendar == "jan1" and any(times[p][1] == 53 and not self.is_empty(p) for p in ends):
+            self.warn(
+                "Week 53 has only one or two days, so at an end of the series its count passes "
+                "for a whole week's, and is too low. Leave it out, with skip_rows= or table.iloc."
+            )
         if calendar:
             return weeks.week_dates(times, calendar, self.is_empty)
 

@@ -9,14 +9,7 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from epilib.checks import (
-    ModelError,
-    SolverError,
-    finite,
-    respelled,
-    suggestion,
-    whole,
-)
+from epilib.checks import ModelError, SolverError, finite, respelled, suggestion, whole
 from epilib.display import progress
 from epilib.model import Model
 from epilib.model.structure import warn_if_left_behind
@@ -175,7 +168,7 @@ def fit(
 def _check_options(
     free: Any, likelihood: str, reporting: Any, observation_sd: Any, level: float
 ) -> None:
-    if likelihood not in LIKELIHOODS:
+    if likelihood not in list(LIKELIHOODS):
         raise ModelError(
             f"Unknown likelihood {likelihood!r}. {suggestion(likelihood, LIKELIHOODS)} For least "
             "squares, pass likelihood='normal'."

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from .spacing import absent_times, median_spacing, usual_gap
 
 # Keys in a table's `attrs`, under which `read_cases` says what it knows. Rows are named as text.
 FIRST_TOTAL = "first total"  # the row that holds every case up to its time
-COVERED_GAPS = "covered gaps"  # the rows before each gap that the next count covers
+COVERED_GAPS = "covered gaps"  # by row, how many absent rows follow that the next count covers
 
 _LONGER = 1.5  # times the usual gap between rows; the months of a year differ by less
 _LIKELY_YEARS = (1500, 2200)
@@ -53,7 +53,7 @@ def warn_of_running_total(column: pd.Series, times: np.ndarray) -> None:
         )
 
 
-def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Collection[str] | None) -> None:
+def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Mapping[str, int] | None) -> None:
     """Warn if a count after blank or absent rows may cover another time than it is taken to.
 
     A count is read as the cases since the row before. So it is taken to cover absent rows, and
@@ -62,7 +62,8 @@ def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Collection[str] 
     """
     if column.count() < 2:
         return
-    gaps = [time for time in absent_times(column.index) or {} if str(time) not in (covered or ())]
+    absent = absent_times(column.index) or {}
+    gaps = [time for time in absent if (covered or {}).get(str(time)) != len(absent[time])]
     rows = pd.DataFrame({"label": column.index, "count": column.to_numpy(), "t": times}, times)
     rows["after_absent"] = rows.label.isin(gaps).shift(fill_value=False)
     rows["after_blank"] = rows["count"].isna().shift(fill_value=False)
@@ -70,7 +71,7 @@ def warn_of_gaps(column: pd.Series, times: np.ndarray, covered: Collection[str] 
     rows = rows.dropna(subset="count")
     # Since the count before, or for the first, since the table began.
     rows["periods"] = np.diff(rows.t, prepend=2 * times[0] - times[1]) / rows.own_period
-    if not rows.periods.iloc[0] > _MARKS_A_BEGINNING:
+    if rows.after_absent.iloc[0] or not rows.periods.iloc[0] > _MARKS_A_BEGINNING:
         rows = rows.iloc[1:]
 
     # How much larger each count is than its neighbours suggest, in logarithms.
@@ -119,8 +120,10 @@ def _ignores_its_periods(counts: np.ndarray, times: np.ndarray) -> bool:
     In logarithms, take each one's distance from the line between its neighbours. The slope of the
     counts' distances against the periods' is 1 if they cover those periods, and 0 if they do not.
     """
-    telling = counts[1:] >= _LEAST_COUNT
-    logs, t = np.log([counts[1:][telling], np.diff(times)[telling]]), times[1:][telling]
+    telling = counts >= _LEAST_COUNT
+    telling[np.isnan(counts).argmin()] = False  # the first count's period has warnings of its own
+    logs = np.log([counts[telling], np.diff(times, prepend=np.nan)[telling]])
+    t = times[telling]
     share = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
     count, period = logs[:, 1:-1] - (1 - share) * logs[:, :-2] - share * logs[:, 2:]
     return bool((abs(period) > np.log(_LONGER)).any() and count @ period < period @ period / 2)

@@ -224,7 +224,11 @@ class Observations:
         values = other.to_numpy()[:, self._used_columns].astype(float)
         if not np.isnan(values[: self._rows_dropped]).all():
             raise ValueError("A table has an observation before the start. Give an earlier start.")
-        return values[self._rows_dropped :]
+        table = pd.DataFrame(values[self._rows_dropped :], *self.table.axes)
+        for name in self.counters:
+            if (table[name].isna() != self.table[name].isna()).any():  # it has blanks of its own
+                doubts.warn_of_gaps(table[name], self.times, other.attrs.get(doubts.COVERED_GAPS))
+        return table.to_numpy()
 
     def to_times(self, labels: Any) -> np.ndarray:
         """Row labels as the model's times."""

@@ -39,7 +39,7 @@ def test_the_designed_example(sir):
 
 @settings(max_examples=10)
 @given(st.lists(st.tuples(st.integers(1, 4), st.integers(1, 60)), min_size=2, max_size=6))
-@pytest.mark.filterwarnings("ignore:The deviance", "ignore:The first count")
+@pytest.mark.filterwarnings("ignore:The deviance", "ignore::epilib.cases.ObservationWarning")
 def test_a_steady_rate_has_its_closed_form_at_irregular_times(rows):
     gaps, counts = np.transpose(rows)
     seen = pd.DataFrame({"-> I": counts}, np.cumsum(gaps))
@@ -261,6 +261,8 @@ def test_the_advice_for_a_negative_count_and_for_least_squares_works():
 
     with pytest.raises(ValueError, match="least squares, pass likelihood='normal'"):
         ep.fit(model, table, likelihood="least_squares", **options)
+    with pytest.raises(ValueError, match="Unknown likelihood"):
+        ep.fit(model, table, likelihood=["normal"], **options)
     gammas = np.linspace(0.1, 2, 20_000)
     squares = ((100 * np.exp(-np.outer(gammas, table.index)) - table.I.to_numpy()) ** 2).sum(axis=1)
     fitted = ep.fit(model, table, likelihood="normal", **options)

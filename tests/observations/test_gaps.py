@@ -203,3 +203,17 @@ def test_a_first_total_is_not_taken_for_one_period():
     fitted = METHODS["fit"](table, start=("2023-02-01", "2023-03-20"))
     assert fitted.values["beta"] == pytest.approx(0.3, rel=1e-3)
     assert fitted.start.round("h") == pd.Timestamp("2023-03-05")
+
+
+def test_the_reader_does_not_vouch_for_rows_that_are_dropped_later():
+    text = WEEKLY.cumsum().drop(WEEKLY.index[5]).rename_axis("date").to_csv()
+    table = ep.read_cases(io.StringIO(text), cumulative=True, keep="increases")
+    assert not doubts(match, table.iloc[1:-2])
+    (note,) = doubts(match, table.drop(table.index[5:8]))
+    assert "Rows are absent before 2023-05-14" in note
+
+
+def test_each_of_the_filters_tables_is_doubted():
+    assert not doubts(METHODS["enkf"], [DAILY, DAILY[DAYS.day_of_week < 5].reindex(DAYS)])
+    (note,) = doubts(METHODS["enkf"], [DAILY, WEEKLY.reindex(DAYS)])
+    assert "follows blank rows" in note

@@ -67,7 +67,7 @@ def new_cases(
     frame = _increases(frame, running, keep, warn) if running else frame
     # So that `fit`, `enkf` and `forecast` do not doubt what is known here.
     if covers_gaps and (gaps := absent_times(frame.index)) != {}:
-        frame.attrs[COVERED_GAPS] = list(map(str, gaps or ()))
+        frame.attrs[COVERED_GAPS] = {str(time): len(rows) for time, rows in (gaps or {}).items()}
     if keep == "all":
         frame.attrs[FIRST_TOTAL] = str(frame.index[0])
     return frame

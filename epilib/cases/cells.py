@@ -31,7 +31,6 @@ MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
 # A typeset minus sign becomes a plain one, and marks that cannot be seen are dropped.
 _PLAIN = str.maketrans("−", "-", "\ufeff\u200b\u200e\u200f\x1a")
 _FORCED_TEXT = re.compile(r"""^="(.*)"$|^'(?=\d)""")  # how spreadsheets mark a number as text
-_PLAIN_DECIMAL = re.compile(r"[0-9]{1,20}\.[0-9]*")
 # How a number may be read depends on where its marks and its zeros are, not on its other digits.
 _SHAPE = str.maketrans("23456789", "11111111")
 
@@ -69,8 +68,6 @@ def number(cell: Cell, decimal: str) -> float | None:
     """The cell's value under this decimal mark, or None."""
     if not isinstance(cell, str):
         return cell
-    if (cell.isdecimal() and len(cell) < 20) or (decimal == "." and _PLAIN_DECIMAL.fullmatch(cell)):
-        return float(cell)  # most cells, so be quick
     match = _NUMBER[decimal].fullmatch(cell)
     if not match:
         return None

@@ -42,13 +42,16 @@ class ReadOptions:
     line_list: bool
 
     def __post_init__(self) -> None:
-        if self.unit not in (None, *DAYS_IN) and not _is_a_length(self.unit):
+        is_a_number = isinstance(self.unit, Real) and not isinstance(self.unit, bool)
+        is_a_length = is_a_number and 0 < float(self.unit or 0) < math.inf
+        if self.unit not in (None, *DAYS_IN) and not is_a_length:
             raise ValueError(f"unit must be one of {list(DAYS_IN)}. {OTHER_UNITS}")
         if self.calendar not in (None, *CALENDARS):
             raise ValueError(f"calendar must be one of {list(CALENDARS)}, not {self.calendar!r}.")
         if self.line_list and self.calendar in ("jan1", "rows"):
             raise ValueError("For a line list, pass calendar='iso' or calendar='mmwr'.")
-        if not isinstance(self.date_column, str | None) and not _are_parts(self.date_column):
+        are_parts = isinstance(self.date_column, Mapping) and set(self.date_column) in _PARTS
+        if not isinstance(self.date_column, str | None) and not are_parts:
             raise ValueError(
                 "date_column must be one name, or say which column holds a year (or a season) and "
                 "which its week, month, quarter or day, as in {'year': 'Y', 'week': 'W'}."
@@ -70,14 +73,6 @@ class ReadOptions:
 
 def days_in(unit: str | float) -> float:
     return DAYS_IN[unit] if isinstance(unit, str) else unit
-
-
-def _is_a_length(unit: object) -> bool:
-    return isinstance(unit, Real) and not isinstance(unit, bool) and 0 < float(unit) < math.inf
-
-
-def _are_parts(date_column: object) -> bool:
-    return isinstance(date_column, Mapping) and set(date_column) in _PARTS
 
 
 def shortest_part(parts: Collection[str]) -> str:

@@ -1,8 +1,7 @@
 """Read a case series as people save it, and refuse to guess where a guess could be wrong."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -145,7 +144,7 @@ def read_cases(
     notes: list[str] = []  # given as warnings at the end, if no error comes first
     warn = notes.append
 
-    with _advice_that_keeps(skipped):
+    try:
         # 1. Layout: from the file to rows of cells, and from those to named columns.
         cells = read_rows(source, encoding, sheet, line_list, warn)
         text = _find_table(cells, header, skipped, options, warn)
@@ -159,6 +158,12 @@ def read_cases(
             # 3. Counts: from what was reported to new cases at regular times.
             running = list(frame) if cumulative is True else _as_list(cumulative or None)
             frame = new_cases(frame, places, list(dict.fromkeys(running)), keep, fill_gaps, warn)
+    except ValueError as error:
+        # Advice to skip a row must also list those already skipped, or they would come back.
+        if "skip_rows=[" in str(error):
+            earlier = "".join(f"{row}, " for row in skipped)
+            error.args = (str(error).replace("skip_rows=[", f"skip_rows=[{earlier}"),)
+        raise
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return frame
@@ -181,18 +186,6 @@ def _check_totals(keep: str | None, cumulative: Any, options: ReadOptions) -> No
             "A line list has no columns of counts. Leave columns= and cumulative= out; "
             "where= chooses patients."
         )
-
-
-@contextmanager
-def _advice_that_keeps(skipped: list[int]) -> Iterator[None]:
-    """Advice to skip a row must also list those already skipped, or they would come back."""
-    try:
-        yield
-    except ValueError as error:
-        if skipped and "skip_rows=[" in str(error):
-            earlier = "".join(f"{row}, " for row in skipped)
-            error.args = (str(error).replace("skip_rows=[", f"skip_rows=[{earlier}"),)
-        raise
 
 
 class _TextTable(NamedTuple):
@@ -271,11 +264,13 @@ def _times_and_counts(
         table, parts = find_time_columns(text.table, options)
         for name in dict.fromkeys([parts[shortest_part(parts)], *parts.values()]):
             table = data_rows.without_totals_and_notes(table, name)
-        others = [*options.where, *text.row_counters]
+        others = [*parts.values(), *options.where, *text.row_counters]
         # Beside a year and a week, a month is no count either.
         if len(parts) > 1 or ("time" not in parts and not options.keeps_numbers):
             others += filter(_names_a_time, table)
-        names = options.columns or _names_of_counts(table, {*parts.values(), *others}, options)
+        others += [name for name in table if data_rows.counts_rows(name, table[name], False)]
+        numeric = [name for name in table if data_rows.holds_counts(table[name], options.missing)]
+        names = options.columns or [name for name in numeric if name not in others]
     require_known(names, [name for name in table if name not in parts.values()], "column of counts")
     time_name = parts[shortest_part(parts)]
     if not names or not table[time_name]:
@@ -284,17 +279,6 @@ def _times_and_counts(
             "line_list=True. If the names of the columns are in another row, pass it as header=."
         )
     return table, parts, {name: table[name] for name in names}
-
-
-def _names_of_counts(table: Table, left_out: set[str], options: ReadOptions) -> list[str]:
-    """The columns that hold numbers, apart from row counters and those `left_out`."""
-    return [
-        name
-        for name, column in table.items()
-        if name not in left_out
-        and not data_rows.counts_rows(name, column, has_header=False)
-        and data_rows.holds_counts(column, options.missing)
-    ]
 
 
 def _names_a_time(name: str) -> bool:

@@ -44,10 +44,10 @@ def with_a_date(table: Table, parts: TimeColumns, options: ReadOptions, warn: Wa
                     f"missing={[*options.markers, cell]} if it means that the date is not known."
                 )
     names = " and ".join(map(repr, parts.values()))
-    rows = [row for row in next(iter(table.values())) if row not in not_patients]
-    if len(table) == 1:
-        undated |= _blank_lines(list(next(iter(table.values()))))
-    dated = [row for row in rows if row not in undated]
+    rows = [int(row) for row in next(iter(table.values()))]
+    if len(table) == 1:  # a patient without a date then leaves only a blank line
+        undated |= set(range(min(rows), max(rows))) - set(rows)
+    dated: list[Place] = [row for row in rows if row not in undated and row not in not_patients]
     if not dated:
         raise ValueError(f"No patient has a date in {names}. Pass another date_column=.")
     if undated:
@@ -69,12 +69,6 @@ def _totals(table: Table) -> set[Place]:
     first = next(iter(table.values()))
     rows = [row for row, cell in first.items() if isinstance(cell, str) and TOTAL.fullmatch(cell)]
     return {row for row in rows if not any(is_date(column[row]) for column in table.values())}
-
-
-def _blank_lines(rows: list[Place]) -> set[int]:
-    """In a file of one column, a patient without a date leaves only a blank line."""
-    numbers = {row for row in rows if isinstance(row, int)}
-    return set(range(min(numbers, default=0), max(numbers, default=0))) - numbers
 
 
 def count_by_period(times: RowTimes, options: ReadOptions, warn: Warn) -> pd.DataFrame:

@@ -156,10 +156,15 @@ def _warn_of_losses(frame: pd.DataFrame, totals: list[str], warn: Warn) -> None:
     for name in totals:
         column = frame[name]
         if reported := column.dropna().tolist():
-            steps = column.dropna().diff()
-            across_blanks = steps[column.diff().reindex(steps.index).isna()].dropna()
-            if reported[0] or across_blanks.any():
-                losses[name] = _loss(name, reported, across_blanks)
+            across_blanks = column.ffill().diff()[column.shift().isna()]
+            parts = []
+            if across_blanks.any():
+                lost, new = across_blanks.sum(), reported[-1] - reported[0]
+                parts.append(f"{lost:.15g} of its {new:.15g} new cases across blanks")
+            if reported[0]:
+                parts.append(f"the {reported[0]:.15g} of its first total")
+            if parts:
+                losses[name] = f"{name!r} loses {' and '.join(parts)}"
     if not losses:
         return
     how = "Pass keep='all'"
@@ -171,13 +176,3 @@ def _warn_of_losses(frame: pd.DataFrame, totals: list[str], warn: Warn) -> None:
         "case up to its time, so give fit or enkf a start= before the first case. With "
         "keep='increases' instead, only the first total is left out."
     )
-
-
-def _loss(name: str, reported: list[float], across_blanks: pd.Series) -> str:
-    parts = []
-    if across_blanks.any():
-        new_cases = reported[-1] - reported[0]
-        parts.append(f"{across_blanks.sum():.15g} of its {new_cases:.15g} new cases across blanks")
-    if reported[0]:
-        parts.append(f"the {reported[0]:.15g} of its first total")
-    return f"{name!r} loses {' and '.join(parts)}"

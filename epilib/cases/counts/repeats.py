@@ -101,7 +101,8 @@ def _one_series(times: Keys, others: Table, counts: Collection[str]) -> dict[str
         differing = [name for name, column in candidates.items() if column[first] != column[second]]
         if not differing:
             return {}
-        name = max(differing, key=lambda n: (_told_apart(times, others[n]), n not in counts))
+        told_apart = {n: len({(t, others[n][row]) for row, t in times.items()}) for n in differing}
+        name = max(differing, key=lambda n: (told_apart[n], n not in counts))
         column = candidates.pop(name)
         choice[name] = label(column[first])
         times = {row: time for row, time in times.items() if column[row] == column[first]}
@@ -115,10 +116,6 @@ def _may_name_series(name: str, column: Column, periods: int) -> bool:
     # A code, such as a district's number, comes with most of the times. A count does not.
     fills_a_grid = 2 * kinds <= len(column) and kinds * periods <= 1.5 * len(column)
     return fills_a_grid and not COUNT_NAME.search(name)
-
-
-def _told_apart(times: Keys, column: Column) -> int:
-    return len({(time, column[row]) for row, time in times.items()})
 
 
 def require_distinct(times: Keys, table: Table, parts: TimeColumns, counts: Table) -> None:

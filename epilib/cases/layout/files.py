@@ -1,12 +1,10 @@
 """From a text file or a workbook to rows of cells, whatever its encoding and its delimiter."""
 
-import codecs
 import csv
 import io
 import re
 import zipfile
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -21,13 +19,8 @@ Source = str | PathLike[str] | IO[Any]
 # The first bytes of a file say what kind it is.
 _XLSX = b"PK\x03\x04"
 _XLS_PDF_OR_GZIP = (b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b")
-_BYTE_ORDER_MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+# Known by a byte order mark. UTF-32's mark begins with UTF-16's, so it comes first.
+_MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _ZEROS_IN_UTF16 = 1 / 8  # of its bytes, at least: every digit has one, and other text has none
 # Windows's code pages for Europe and the Middle East, then for Thailand and East Asia.
 _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
@@ -36,7 +29,6 @@ _DELIMITERS = "\t;|,"  # the comma is also a decimal mark, so it comes last and 
 _SAMPLE_CHARACTERS, _SAMPLE_ROWS = 50_000, 200  # on which each delimiter is tried
 # A patient's number, and a spreadsheet's errors.
 _NO_COMMENT = re.compile(r"#(\d+|N/A|DIV/0!|[A-Z]+[!?])")
-_CELLS_REMEMBERED = 20_000  # most cells repeat, and need tidying only once
 
 _MAX_UNPACKED = 10 * MAX_BYTES  # a workbook is a zip archive, and a small one can unpack to a lot
 _MAX_WORKBOOK_CELLS = 1_000_000  # a workbook's cells take much longer to read than a text file's
@@ -78,8 +70,8 @@ def read_rows(
 
 
 def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
+    for encoding in _MARKED_ENCODINGS:
+        if data.startswith("\ufeff".encode(encoding)):
             return encoding
     if data.count(0) > _ZEROS_IN_UTF16 * len(data):
         return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
@@ -118,12 +110,8 @@ def _guess_code_page(data: bytes) -> str:
 def _has_only_dates(text: str) -> bool:
     """Whether the file is one column of dates, whose spaces and commas are not delimiters."""
     rows = list(islice(_split(text, "\t", strict=False).values(), _SAMPLE_ROWS))
-    lone_dates = [
-        cells
-        for cells in rows
-        if len(cells) == 1 and is_date(cells[0]) and not re.search(r"[;|]|,\S", label(cells[0]))
-    ]
-    return len(lone_dates) >= len(rows) / 2
+    alone = [label(cells[0]) for cells in rows if len(cells) == 1 and is_date(cells[0])]
+    return sum(not re.search(r"[;|]|,\S", date) for date in alone) >= len(rows) / 2
 
 
 def _delimiter(text: str) -> str:
@@ -158,7 +146,6 @@ def _lines(text: str) -> Iterator[str]:
 def _split(text: str, delimiter: str, strict: bool) -> Rows:
     """The rows that are not blank. Unless `strict`, they end quietly at one that is broken."""
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
-    clean_once = lru_cache(maxsize=_CELLS_REMEMBERED)(clean_cell)
     # A quote that is not closed swallows the rows after it into one cell.
     swallowed_row = re.compile(rf"\n[^\n]*\d *{re.escape(delimiter)}[^\n]*(\n|\d$)")
     rows: Rows = {}
@@ -171,7 +158,7 @@ def _split(text: str, delimiter: str, strict: bool) -> Rows:
             cell_count += len(raw_cells)
             if cell_count > MAX_CELLS:
                 raise ValueError(TOO_LARGE)
-            cells = tuple(map(clean_once, raw_cells))
+            cells = tuple(map(clean_cell, raw_cells))
             if any(cells):
                 rows[row] = cells
             row = reader.line_num + 1  # a quoted cell may span several lines
@@ -234,16 +221,12 @@ def _open_workbook(data: bytes) -> tuple[Any, Any]:
 
 def _sheet_cells(values: Any, formulas: Any, name: str) -> Iterator[tuple[Cell, ...]]:
     """Each row of a sheet."""
-    rows = _sheet_rows(values[name])
+    for book in filter(None, (values, formulas)):
+        book[name].reset_dimensions()  # some programs record too small a range
     if formulas is None:
-        return (tuple(map(clean_cell, row)) for row in rows)
-    pairs = zip(rows, _sheet_rows(formulas[name]), strict=True)
+        return (tuple(map(clean_cell, row)) for row in values[name].values)
+    pairs = zip(values[name].values, formulas[name].values, strict=True)
     return (tuple(map(_value_or_formula, *pair)) for pair in pairs)
-
-
-def _sheet_rows(page: Any) -> Iterator[tuple[Any, ...]]:
-    page.reset_dimensions()  # some programs record too small a range
-    return page.values
 
 
 def _value_or_formula(value: Any, formula: Any) -> Cell:

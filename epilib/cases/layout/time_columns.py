@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from itertools import pairwise
+from os.path import commonprefix
 
 from epilib.checks import require_known
 
@@ -26,7 +27,6 @@ from ..times.periods import (
     code_of,
     first_year,
     holds_labels,
-    holds_seasons,
     month_with_short_year,
     read_label,
 )
@@ -55,8 +55,6 @@ def find_time_columns(table: Table, options: ReadOptions) -> tuple[Table, TimeCo
 def _recognised(table: Table, options: ReadOptions) -> TimeColumns:
     """Times are known by their cells, or else by their column's name."""
     dated = date_columns(table)
-    if len(dated) == 1 and varies(table[dated[0]]) and not holds_seasons(table[dated[0]]):
-        return {"time": dated[0]}  # the usual case
     periods = period_columns(table)
     years = periods.get("season", []) + periods.get("year", [])
     if years and periods.keys() & IN_A_YEAR.keys() and not options.date_format:
@@ -174,13 +172,8 @@ def _with_year(parts: TimeColumns, table: Table, periods: dict[str, list[str]]) 
     if "year" not in periods:
         return parts
     # "ISO year" goes with "ISO week", and "onset year" with "onset month".
-    year = max(periods["year"], key=lambda year: _shared_start(unaccented(year), unaccented(name)))
+    year = max(periods["year"], key=lambda y: len(commonprefix([unaccented(y), unaccented(name)])))
     return {**parts, "season" if "season" in unaccented(name) else "year": year}
-
-
-def _shared_start(first: str, second: str) -> int:
-    """How many letters the two names have in common before they first differ."""
-    return max(count for count in range(len(first) + 1) if second.startswith(first[:count]))
 
 
 def _refuse_weeks_of_months(table: Table, week: str, month: str) -> None:

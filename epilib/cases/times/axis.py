@@ -1,7 +1,7 @@
 """From the columns that hold a file's times to a date or a day number for each row."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cache
@@ -151,10 +151,12 @@ class TimeReader:
     def _numbered(self, numbers: Mapping[Place, float], unit: str | None) -> RowTimes:
         """Numbers of periods, with the year or the season that another column may give them."""
         year_name = self.parts.get("season") or self.parts.get("year")
-        if unit in MOST_IN_A_YEAR and year_name not in (None, self.name):
-            assert unit and year_name
+        if unit in MOST_IN_A_YEAR and year_name and year_name != self.name:
             years = self._years(year_name)
-            times = {p: (years[p], self._whole(p, value, unit)) for p, value in numbers.items()}
+            for p, value in numbers.items():
+                if value % 1:
+                    raise ValueError(f"{cite(p, value)} is not a {unit}. Correct it{or_skip(p)}.")
+            times = {p: (years[p], int(value)) for p, value in numbers.items()}
             if not weeks.runs_through_the_years(times, unit):
                 if "season" in self.parts or holds_seasons(self.table[year_name]):
                     return self._in_seasons(times, unit)
@@ -165,7 +167,8 @@ class TimeReader:
         """The times for numbers with no year. `named_unit` is what their name or labels say."""
         unit = self.options.unit or named_unit
         values = set(numbers.values())
-        if unit in (None, "year") and _within(values, _POSSIBLE_YEARS if unit else _LIKELY_YEARS):
+        earliest, latest = _POSSIBLE_YEARS if unit else _LIKELY_YEARS
+        if unit in (None, "year") and earliest <= min(values) and max(values) <= latest:
             is_decimal = any(value % 1 for value in values)
             if is_decimal and not unit:
                 self.warn(
@@ -200,17 +203,13 @@ class TimeReader:
             )
         return _as_days(numbers, unit)
 
-    def _whole(self, place: Place, value: float, unit: str) -> int:
-        if value % 1:
-            raise ValueError(f"{cite(place, value)} is not a {unit}. Correct it{or_skip(place)}.")
-        return int(value)
-
     def _in_seasons(self, times: weeks.RowPeriods, unit: str) -> RowTimes:
         if unit == "day":
             raise ValueError("Days of a season have no dates. Add a column of dates.")
         self._require_in_range(times, unit)
         counts_within = "season" in unaccented(self.name)
-        if not counts_within and (in_years := weeks.in_calendar_years(times, unit)):
+        if not counts_within and (first := weeks.first_of_season(times, unit)):
+            in_years = {p: (y if n >= first else y + 1, n) for p, (y, n) in times.items()}
             return self._dated(in_years, unit)
         return _as_days(weeks.counted_from_first_season(times, unit, self.warn), unit)
 
@@ -257,11 +256,9 @@ class TimeReader:
 
         absent = weeks.calendars_that_fit(times, self.is_empty)
         calendar = min(absent, key=lambda option: (absent[option], option != suggested))
-        is_plain = False
-        if "iso" in absent and all(
-            ISO_WEEK.fullmatch(label(c).lower()) for c in self.column.values()
-        ):
-            is_plain = calendar == "iso"  # the labels say it themselves, and nothing denies it
+        labelled_iso = all(ISO_WEEK.fullmatch(label(c).lower()) for c in self.column.values())
+        is_plain = labelled_iso and calendar == "iso"  # the labels say it, and nothing denies it
+        if labelled_iso and "iso" in absent:
             calendar = "iso"
         dated = weeks.week_dates(times, calendar, self.is_empty)
         if not is_plain:
@@ -291,10 +288,6 @@ def _as_days(numbers: Mapping[Place, float], unit: str | float) -> RowTimes:
     """A numbered period stands for its end, so that the first count covers the time since 0."""
     length = days_in(unit)
     return RowTimes({place: number * length for place, number in numbers.items()}, unit)
-
-
-def _within(values: Collection[float], bounds: tuple[int, int]) -> bool:
-    return bounds[0] <= min(values) and max(values) <= bounds[1]
 
 
 def _kept_as_days(unit: str | float) -> str:

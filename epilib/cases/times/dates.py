@@ -3,7 +3,6 @@
 import re
 from contextlib import suppress
 from datetime import datetime, timedelta
-from functools import cache
 
 from ..cells import Cell, Column, Warn, cite, distinct, label, or_skip, place_of
 from ..words import month_number, unaccented
@@ -54,17 +53,15 @@ def read_dates(
         with suppress(ValueError):  # a date that does not exist gets its error below
             return {cell: datetime.fromisoformat(label(cell)) for cell in cells}
 
-    day_of, clock_of, moments = {}, {}, {}
-    for cell in cells:
-        day_of[cell], clock_of[cell] = _day_and_clock(cell)
+    parts = {cell: _day_and_clock(cell) for cell in cells}
+    day_of = {cell: day for cell, (day, _) in parts.items()}
     days = _Days(column, day_of).in_the_order_that_fits(dayfirst, warn)
-    since_midnight = cache(_since_midnight)
-    for cell, clock in clock_of.items():
-        time = since_midnight(clock)
+    moments = {}
+    for cell, (day, time) in parts.items():
         if time is None:
             place = place_of(cell, column)
             raise ValueError(f"{cite(place, cell)} is not a date: correct its time of day.")
-        moments[cell] = days[day_of[cell]] + time
+        moments[cell] = days[day] + time
     return moments
 
 
@@ -154,11 +151,17 @@ def _span(days: dict[str, datetime]) -> timedelta:
     return max(days.values()) - min(days.values())
 
 
-def _day_and_clock(cell: Cell) -> tuple[str, str]:
+def _day_and_clock(cell: Cell) -> tuple[str, timedelta | None]:
+    """The text of the day, and the time since midnight: None if there is no such time of day."""
     text = unaccented(label(cell))
-    if ":" in text and (match := _CLOCK.search(text)):
-        return text[: match.start()], match[0]
-    return text, ""
+    match = ":" in text and _CLOCK.search(text)
+    if not match:
+        return text, timedelta(0)
+    hour, minute, second = int(match["hour"]), int(match["minute"]), int(match["second"] or 0)
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
+    time = timedelta(hours=hour, minutes=minute, seconds=second)
+    return text[: match.start()], (time if hour < 24 and minute < 60 and second < 60 else None)
 
 
 def _read(text: str) -> _Reading:
@@ -220,19 +223,6 @@ def _as_datetime(reading: _Reading, order: str) -> datetime | None:
         return datetime(full_year(year), int(month), int(day))
     except (ValueError, OverflowError):
         return None
-
-
-def _since_midnight(clock: str) -> timedelta | None:
-    """None if there is no such time of day."""
-    match = _CLOCK.search(clock)
-    if not match:
-        return timedelta(0)
-    hour, minute, second = int(match["hour"]), int(match["minute"]), int(match["second"] or 0)
-    if match["half"]:
-        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
-    if hour > 23 or minute > 59 or second > 59:
-        return None
-    return timedelta(hours=hour, minutes=minute, seconds=second)
 
 
 def _check_format(date_format: str) -> None:

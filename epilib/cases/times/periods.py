@@ -113,20 +113,20 @@ def read_periods(column: Column, unit: str | None, warn: Warn) -> dict[Cell, Per
     """
     cells = distinct([column])
     if found := holds_labels(column):
-        periods = {cell: read_label(cell) for cell in cells}
+        periods = {cell: period for cell in cells if (period := read_label(cell))}
     elif mostly(code_of, column) and (found := _unit_of_codes(column, unit)):
-        periods = {cell: _coded_period(cell, found) for cell in cells}
+        periods = {c: Period(found, code[1], code[0]) for c in cells if (code := code_of(c))}
     elif unit in IN_A_YEAR and all(label(cell).lower() in ROMAN for cell in cells):
         return {cell: Period(unit, ROMAN[label(cell).lower()]) for cell in cells}
     else:
         return _months_with_short_years(column, warn)
 
-    with_years = [period.year is not None for period in periods.values() if period]
+    with_years = [period.year is not None for period in periods.values()]
     has_year = sum(with_years) > len(with_years) / 2
     read = {
         cell: period
         for cell, period in periods.items()
-        if period and period.unit == found and (period.year is not None) == has_year
+        if period.unit == found and (period.year is not None) == has_year
     }
     unread = [cell for cell in cells if cell not in read]
     if not unread:
@@ -138,11 +138,6 @@ def read_periods(column: Column, unit: str | None, warn: Warn) -> dict[Cell, Per
         f"{cite(place, unread[0])} is not a {found} like {label(next(iter(read), ''))!r}. "
         f"Correct it{or_skip(place)}."
     )
-
-
-def _coded_period(cell: Cell, unit: str) -> Period | None:
-    code = code_of(cell)
-    return Period(unit, code[1], code[0]) if code else None
 
 
 def _unit_of_codes(column: Column, unit: str | None) -> str | None:

@@ -208,8 +208,7 @@ class TimeReader:
             raise ValueError("Days of a season have no dates. Add a column of dates.")
         self._require_in_range(times, unit)
         counts_within = "season" in unaccented(self.name)
-        if not counts_within and (first := weeks.first_of_season(times, unit)):
-            in_years = {p: (y if n >= first else y + 1, n) for p, (y, n) in times.items()}
+        if not counts_within and (in_years := weeks.in_calendar_years(times, unit)):
             return self._dated(in_years, unit)
         return _as_days(weeks.counted_from_first_season(times, unit, self.warn), unit)
 

@@ -224,8 +224,19 @@ def require_year_to_advance(times: RowPeriods, unit: str) -> None:
             )
 
 
-def first_of_season(times: RowPeriods, unit: str) -> int | None:
-    """The least number in a season's first year. None if they count from the season's start."""
+def in_calendar_years(times: RowPeriods, unit: str) -> dict[Place, YearAndNumber] | None:
+    """Each period with its own year. None if the numbers count from the start of the season."""
+    first = _first_of_season(times, unit)
+    if first is None:
+        return None
+    return {
+        place: (season if number >= first else season + 1, number)
+        for place, (season, number) in times.items()
+    }
+
+
+def _first_of_season(times: RowPeriods, unit: str) -> int | None:
+    """The least number that falls in a season's first year."""
     rows = list(oldest_first(times).values())
     wraps = any(
         season == next_season and is_new_year(before, after, unit)

@@ -1,13 +1,12 @@
 """The signs that a run of the filter should not be trusted."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from epilib.checks import SolverError
 from epilib.model import Model
 from epilib.model.codegen import stacked
+from epilib.observations.doubts import warn
 
 _STABILITY_SAMPLES = 40  # times along the run at which the Jacobian is looked at
 # A sound filter's median innovation is 0.67 of its expected sd, so this is far out of the way.
@@ -53,11 +52,10 @@ def warn_if_lost(innovations: np.ndarray, expected_sds: np.ndarray) -> None:
     scores = np.abs(innovations / expected_sds)[len(innovations) // 2 :]
     scores = scores[~np.isnan(scores)]
     if len(scores) >= _FEWEST_INNOVATIONS and np.median(scores) > _LOST_SDS:
-        warnings.warn(
+        warn(
             f"The filter has lost track: observations lie {np.median(scores):.0f} standard "
             "deviations from their forecasts. Try more process noise, drift or inflation.",
             RuntimeWarning,
-            stacklevel=3,
         )
 
 
@@ -75,12 +73,11 @@ def warn_if_exploded(
         for forecasts, which in [(predicted, "one row ahead"), (beyond_the_data, "after the data")]:
             highest = np.nan_to_num(forecasts[..., column]).max(initial=0)
             if highest > limit:
-                warnings.warn(
+                warn(
                     f"A forecast of {name!r} {which} reaches {highest:.3g}, but no observation is "
                     f"above {largest:g}. If you do not expect that, check the model's values. "
                     "Nothing holds growth back in this filter, so try less drift (it is added at "
                     "every step, not at every row), or use ep.forecast.",
                     RuntimeWarning,
-                    stacklevel=3,
                 )
                 return

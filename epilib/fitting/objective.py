@@ -124,7 +124,6 @@ class Objective:
 
     def __init__(self, problem: Problem) -> None:
         model, free, reporting = problem.model, problem.free, problem.reporting
-        known_sds = problem.observation_sd
         self.model = model
         _check_names(model, free, reporting)
 
@@ -142,7 +141,7 @@ class Objective:
         self.parameter_names = [*model.parameters, *new]  # in the order of the data's model
         self.family = LIKELIHOODS[problem.likelihood]
         self.model_values = {**model.parameters, **data.model.initial}
-        require_known(known_sds, data.table, "column")
+        require_known(problem.observation_sd, data.table, "column")
 
         if data.start_range is None:
             if not free:
@@ -161,7 +160,7 @@ class Objective:
         for name, column in data.table.items():
             _check_column(column, counts=isinstance(self.family, Poisson))
             rows, observed = column.notna().to_numpy(), column.dropna().to_numpy()
-            self.series.append(ObservedColumn(rows, observed, known_sds.get(name)))
+            self.series.append(ObservedColumn(rows, observed, problem.observation_sd.get(name)))
 
         self.unknowns = len(self.space.names)
         if self.family.noise_name:

@@ -18,7 +18,7 @@ from scipy.special import logsumexp, softmax
 
 from epilib.checks import SolverError, finite, increasing_times
 from epilib.display import progress
-from epilib.observations import Observations, ObservationWarning
+from epilib.observations import Observations, ObservationWarning, doubts
 from epilib.observations.matching import as_dates
 
 from .objective import HIGH, LOW, Objective, Problem
@@ -53,12 +53,16 @@ def predict(
     data = objective.data
     levels = _checked_levels(quantiles)
     labels = _as_labels(times, data)
-    times = _checked_times(labels, data)
+    times = increasing_times(data.to_times(labels))
+    if times[0] < min(data.start, data.times[0]):
+        raise ValueError(f"{labels[0]} lies before the start, so nothing can be predicted for it.")
+    fitted_start = data.to_times([start]).tolist() if data.start_range else []
+    best = LOW + objective.space.shares(np.array([*estimates.values(), *fitted_start]))
     random = np.random.default_rng(seed)
 
     with np.errstate(all="ignore"):
         # 1. Draw sets of values, each as often as the data support it.
-        draws = _draw_values(objective, _position_of(estimates, start, objective), random)
+        draws = _draw_values(objective, best, random)
         evenly_spaced = (np.arange(_RUNS) + random.uniform()) / _RUNS  # less noisy than random
         picks = np.searchsorted(draws.weights().cumsum()[:-1], evenly_spaced)
 
@@ -77,13 +81,6 @@ def predict(
             rows.append(np.quantile(observations, levels, method="inverted_cdf"))  # whole counts
         tables[column] = pd.DataFrame(rows, index=labels, columns=levels)
     return pd.concat(tables, axis="columns") if len(tables) > 1 else tables[data.table.columns[0]]
-
-
-def _position_of(estimates: Mapping[str, float], start: Any, objective: Objective) -> np.ndarray:
-    values = list(estimates.values())
-    if objective.data.start_range:
-        values += objective.data.to_times([start]).tolist()
-    return LOW + objective.space.shares(np.array(values))
 
 
 def _run_each(objective: Objective, positions: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -133,18 +130,12 @@ def _as_labels(times: Any, data: Observations) -> pd.Index:
     if labels.dtype.kind in "iuf":
         raise ValueError("The observations are dated, so the times must be dates too.")
     try:
-        return as_dates(labels).rename("date")
+        dates = as_dates(labels).rename("date")
     except (TypeError, ValueError) as error:
         raise ValueError(f"The times must be dates, such as '2020-03-09': {error}") from None
-
-
-def _checked_times(labels: pd.Index, data: Observations) -> np.ndarray:
-    if data.origin is not None and not (labels.is_monotonic_increasing and labels.is_unique):
+    if not (dates.is_monotonic_increasing and dates.is_unique):
         raise ValueError("The dates must increase, with none missing or repeated.")
-    times = increasing_times(data.to_times(labels))
-    if times[0] < min(data.start, data.times[0]):
-        raise ValueError(f"{labels[0]} lies before the start, so nothing can be predicted for it.")
-    return times
+    return dates
 
 
 class _MultivariateT:
@@ -243,12 +234,11 @@ def _draw_values(
             bar.update()
 
     if (size := sample.effective_size()) < _TOO_FEW_DRAWS:
-        warnings.warn(
+        doubts.warn(
             f"The prediction rests on only about {size:.0f} likely sets of values, so its bands "
             "are rough and may be too narrow. Fix a value that is not identified, or narrow the "
             "bounds.",
             RuntimeWarning,
-            stacklevel=4,
         )
     return sample
 

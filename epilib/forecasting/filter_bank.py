@@ -96,11 +96,8 @@ class NoiseLevel:
         self.sd = np.maximum(self.sd * np.sqrt(1 + excess / self._rows_remembered), least)
 
 
-class LogForecast(NamedTuple):
-    """The mean and the standard deviation of log(1 + count), for each setting."""
-
-    mean: np.ndarray
-    sd: np.ndarray
+# The mean and the standard deviation of log(1 + count), for each setting.
+LogForecast = tuple[np.ndarray, np.ndarray]
 
 
 class FilterBank:
@@ -249,7 +246,7 @@ class FilterBank:
     def _prediction(self) -> LogForecast:
         predicted = self._log_counts()
         mean = np.maximum(predicted.mean(axis=1), 0)
-        return LogForecast(mean, np.sqrt(predicted.var(axis=1, ddof=1) + chance_variance(mean)))
+        return mean, np.sqrt(predicted.var(axis=1, ddof=1) + chance_variance(mean))
 
     def _draws(self) -> np.ndarray:
         """Standard normal draws with a mean of exactly 0, so that they move no forecast."""

@@ -16,11 +16,12 @@ from scipy.special import stdtrit
 
 from epilib.checks import ModelError, known_name, whole
 from epilib.display import progress
+from epilib.filtering.timeline import Timeline
 from epilib.model import Model
 
 from .filter_bank import DEGREES_OF_FREEDOM, SETTINGS, FilterBank
 from .result import LEVELS, Forecast, persistence, weighted_interval_score
-from .series import CaseSeries, warn_if_not_counts, warn_if_too_few_people
+from .series import CaseSeries, row_before, warn_if_not_counts, warn_if_too_few_people
 from .steady_value import infected_states, size_of_one_case
 
 _STANDARD_QUANTILES = stdtrit(DEGREES_OF_FREEDOM, LEVELS)
@@ -91,7 +92,9 @@ def forecast(
     """
     ahead, members = whole(ahead, "ahead", 1), whole(members, "members", _FEWEST_MEMBERS)
     vary = _parameter_to_vary(model, vary)
-    rows = CaseSeries(model, observations, observe, reporting, start, ahead, len(SETTINGS))
+    own_start = row_before(observations) if start is None else start
+    timeline = Timeline(model, observations, observe, reporting, own_start, (), len(SETTINGS))
+    rows = CaseSeries(timeline, start is not None, ahead)
     (meaning,) = observe.values() if observe else [rows.observed.name]
     warn_if_too_few_people(model, meaning, rows.observed)
     log_quantiles = np.empty((len(rows.observed), ahead, len(LEVELS)))

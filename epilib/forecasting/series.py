@@ -1,8 +1,6 @@
 """The series to forecast: its counts, the times of its rows, and whether the model can give it."""
 
 import math
-import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +23,7 @@ class CaseSeries:
     Attributes
     ----------
     timeline : Timeline
-        The table, matched to the model, with one repeat for each of the `filters`.
+        The table, matched to the model, with one repeat for each filter.
     observed : Series
     labels, times
         Each row's label and its time as a number, followed by those of `ahead` more rows.
@@ -35,19 +33,8 @@ class CaseSeries:
         For a flow, the time that each of those rows covers. For a level, ones.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        observations: pd.DataFrame,
-        observe: Mapping[str, str] | None,
-        reporting: Mapping[str, float | str] | None,
-        start: Any,
-        ahead: int,
-        filters: int,
-    ) -> None:
-        own_start = _row_before(observations) if start is None else start
-        self.timeline = Timeline(model, observations, observe, reporting, own_start, (), filters)
-        data = self.timeline.data
+    def __init__(self, timeline: Timeline, start_was_given: bool, ahead: int) -> None:
+        self.timeline, data = timeline, timeline.data
         name, *others = data.table.columns
         if others:
             raise ValueError(
@@ -63,7 +50,7 @@ class CaseSeries:
         self.times = np.concatenate([data.times[first:], data.to_times(to_come)])
         if first > 0:
             self.begin = float(data.times[first - 1])
-        elif start is not None and data.counters:
+        elif start_was_given and data.counters:
             self.begin = data.start
         else:
             self.begin = float(2 * self.times[0] - self.times[1])
@@ -72,7 +59,7 @@ class CaseSeries:
             self.periods = np.ones_like(self.periods)
 
 
-def _row_before(observations: Any) -> float | None:
+def row_before(observations: Any) -> float | None:
     """The time of one more row before the first, if the rows are numbered."""
     if not isinstance(observations, pd.DataFrame | pd.Series) or len(observations) < 2:
         raise ValueError("forecast needs a DataFrame with at least two rows, by time or date.")
@@ -112,12 +99,11 @@ def warn_if_too_few_people(model: Model, meaning: str, observed: pd.Series) -> N
     else:
         return  # a formula may be in any unit
     if needed > people:
-        warnings.warn(
+        doubts.warn(
             f"The counts {verb} {needed:,g}, but the model has only {people:,g} people for "
             f"{meaning}. So its forecasts will be too low. Give it the real population, or births "
             "and loss of immunity.",
             RuntimeWarning,
-            stacklevel=3,
         )
 
 

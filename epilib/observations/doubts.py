@@ -129,14 +129,6 @@ def _ignores_its_periods(counts: np.ndarray, times: np.ndarray) -> bool:
     return bool((abs(period) > np.log(_LONGER)).any() and count @ period < period @ period / 2)
 
 
-def warn_of_first_total(usual: float) -> None:
-    warn(
-        "The first row holds every case up to its time, but is taken to cover only the "
-        f"{usual:g} days before it. Give as start= a date before the first case, or leave that "
-        "total out with read_cases(..., keep='increases')."
-    )
-
-
 def warn_of_long_first_period(times: np.ndarray, began: float, label: Any) -> None:
     """Warn if a column's first count covers much more time than each later one.
 
@@ -203,12 +195,12 @@ def _code_for_earlier_label(label: Any, gap: float) -> str:
     return f"pd.{earlier!r}" if hasattr(label, "hour") else f"pd.{earlier!r}.date()"
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = ObservationWarning) -> None:
     """Point at the user's line, which lies at another depth for the fit than for the filter."""
     frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("epilib."):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, ObservationWarning, stacklevel=depth)
+    warnings.warn(message, category, stacklevel=depth)
 
 
 def looks_like_a_running_total(times: np.ndarray, values: np.ndarray) -> bool:

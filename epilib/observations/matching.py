@@ -213,7 +213,11 @@ class Observations:
             if str(label) != known.get(doubts.FIRST_TOTAL):
                 doubts.warn_of_long_first_period(self.times[row:], began, label)
             elif not start_was_given and self.origin is not None and self.table.iloc[0].any():
-                doubts.warn_of_first_total(self.times[0] - began)
+                doubts.warn(
+                    "The first row holds every case up to its time, but is taken to cover only the "
+                    f"{self.times[0] - began:g} days before it. Give as start= a date before the "
+                    "first case, or leave that total out with read_cases(..., keep='increases')."
+                )
         if 0 in first_rows and not start_was_given:
             doubts.warn_of_short_first_period(self.times, self.start)
 

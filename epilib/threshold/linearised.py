@@ -26,8 +26,8 @@ _TRACE = 1e-100
 class CompiledFAndV:
     """F and V as fast functions of numbers."""
 
-    def __init__(self, model: Model, F: sp.Matrix, V: sp.Matrix) -> None:
-        self.model, self.shape = model, F.shape
+    def __init__(self, model: Model, infected: Sequence[str], F: sp.Matrix, V: sp.Matrix) -> None:
+        self.model, self.infected, self.shape = model, infected, F.shape
         self.function = model.function([*F, *V])
 
     def at(self, state: Iterable[float], values: Iterable[float]) -> np.ndarray:
@@ -43,10 +43,12 @@ class CompiledFAndV:
                 f"Infection has no finite, positive slope at {dict(state)}. Look for a power of "
                 "an infected state below 1, a share above 1, or a division by an empty population."
             )
-        if np.linalg.eigvals(V).real.min() <= 0:
+        decay_rates, mixtures = np.linalg.eig(V)
+        if decay_rates.real.min() <= 0:
+            lasting = self.infected[np.abs(mixtures[:, decay_rates.real.argmin()]).argmax()]
             raise ModelError(
-                "R0 is infinite: an infected class persists with no new infections. Give it a way "
-                "out, or count the flow that renews it among the new_infections."
+                f"R0 is infinite: {lasting} persists with no new infections. Give its equation "
+                "a way out, or count the flow that renews it among the new_infections."
             )
         time_spent = np.linalg.inv(V)
         if time_spent.min() < -SOLVER_ERROR * time_spent.max():
@@ -101,7 +103,7 @@ class Linearised:
         return unscheduled(formula).xreplace({TIME: parse(self.time)})
 
     def _matrices(self) -> CompiledFAndV:
-        return CompiledFAndV(self.model, self._F, self._V)
+        return CompiledFAndV(self.model, self.infected, self._F, self._V)
 
     @cached_property
     def _rest(self) -> DiseaseFree:

@@ -132,8 +132,11 @@ def test_impossible_requests(sir):
         ep.reproduction_number(WATER, ["I"])
     with pytest.raises(ep.ModelError, match="depends on the time"):
         ep.reproduction_number(sir.extend(replace={"beta": "t"}), ["I"])
-    with pytest.raises(ep.ModelError, match="infinite"):
+    with pytest.raises(ep.ModelError, match="infinite: I persists"):
         ep.reproduction_number(sir.with_values(gamma=0), ["I"])
+    lasting = ep.Model("S -> I : S * W\nI -> : I\n-> W : I", {}, {"S": 9, "I": 1, "W": 0})
+    with pytest.raises(ep.ModelError, match="infinite: W persists"):
+        ep.reproduction_number(lasting, ["I", "W"])
     with pytest.raises(ep.ModelError, match="stays above 1"):
         ep.reproduction_number(WATER.with_values(b=1), ["I", "W"]).critical("a")
     with pytest.warns(UserWarning, match="R0 is 0"):

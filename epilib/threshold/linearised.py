@@ -45,7 +45,8 @@ class CompiledFAndV:
             )
         decay_rates, mixtures = np.linalg.eig(V)
         if decay_rates.real.min() <= 0:
-            lasting = self.infected[np.abs(mixtures[:, decay_rates.real.argmin()]).argmax()]
+            slowest = np.abs(mixtures[:, decay_rates.real.argmin()])
+            lasting = self.infected[int(slowest.argmax())]
             raise ModelError(
                 f"R0 is infinite: {lasting} persists with no new infections. Give its equation "
                 "a way out, or count the flow that renews it among the new_infections."

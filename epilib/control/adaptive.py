@@ -64,7 +64,12 @@ def adaptive_control(
     >>> loop.run([40]).loc[40, ["x", "q"]].round(3).tolist()
     [1.0, 2.0]
     """
-    _check_names(model, control, track, regressor, estimates)
+    require_known([control], model.parameters, "parameter")
+    require_known([track], model.states, "state")
+    if not regressor or set(regressor) != set(estimates):
+        raise ModelError("Give the regressor and the estimates the same names, at least one.")
+    if taken := _CONTROLLERS_NAMES & {*model.names, *regressor}:
+        raise ModelError(f"The controller needs the name {min(taken)!r}. Rename yours.")
     multiplier, Gamma = _adaptation_matrix(adaptation, len(regressor))
     if finite(gain, "gain") <= 0:
         raise ModelError(f"The gain must be positive, not {gain}.")
@@ -89,21 +94,6 @@ def adaptive_control(
         bounds={control: bounds},
     )
     return ClosedLoop._reporting(loop, {"reference": curve, "error": error})
-
-
-def _check_names(
-    model: Model,
-    control: str,
-    track: str,
-    regressor: Mapping[str, Any],
-    estimates: Mapping[str, float],
-) -> None:
-    require_known([control], model.parameters, "parameter")
-    require_known([track], model.states, "state")
-    if not regressor or set(regressor) != set(estimates):
-        raise ModelError("Give the regressor and the estimates the same names, at least one.")
-    if taken := _CONTROLLERS_NAMES & {*model.names, *regressor}:
-        raise ModelError(f"The controller needs the name {min(taken)!r}. Rename yours.")
 
 
 def _adaptation_matrix(adaptation: ArrayLike, size: int) -> tuple[float, sp.Matrix]:

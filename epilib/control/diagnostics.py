@@ -11,7 +11,7 @@ from scipy.integrate import trapezoid
 from epilib.checks import ModelError, SolverError
 from epilib.model.codegen import compile_function
 
-from .domain import range_of
+from .domain import constant_plans
 from .grids import Grid
 from .jumps import StateJumps, as_typed
 from .problem import interior_points
@@ -97,17 +97,15 @@ def quadratic_term(sweeper: Sweeper, sweep: Sweep, controls: list[int]) -> str:
 
     The cheapest of a few constant plans stands in for a good one.
     """
-    bounds = list(zip(sweeper.low[:, 0], sweeper.high[:, 0], strict=True))
-    levels = np.array([interior_points(low, high, 3) for low, high in bounds])
     scales = [sweep.cost_scale]
-    for level in levels.T:
-        constant = sweeper.sweep(sweep.t, np.tile(level[:, None], len(sweep.t)))
+    for level in constant_plans(sweeper.low, sweeper.high):
+        constant = sweeper.sweep(sweep.t, np.tile(level, len(sweep.t)))
         if constant is not None:
             scales.append(constant.cost_scale)
     scale = max(min(scales), _LEAST_SHARE_OF_DEAREST * max(scales)) or 1.0
     terms = []
     for j in controls:
-        weight = _SHARE_OF_COST * scale / (sweep.t[-1] * range_of(*bounds[j]) ** 2)
+        weight = _SHARE_OF_COST * scale / (sweep.t[-1] * sweeper.ranges[j, 0] ** 2)
         terms.append(f"{float(f'{weight:.0e}'):g} * {sweeper.names[j]}^2")
     return " + ".join(terms)
 

@@ -5,7 +5,6 @@ u^1.5 has none below zero. u log(u) and -log(1 - u) have none even on the bounds
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -24,20 +23,12 @@ _WEAKER_GUESSES = (1e-2, 1e-4)  # as shares of a first guess that has failed
 _SAME_BOUND = 1e-14  # of the range: the rounding in an edge such as 0.3 in log(1 - u / 0.3)
 
 
-class Domain(NamedTuple):
-    """Where one control may go, and where it starts."""
-
-    low: float
-    high: float
-    guess: float
-
-
 def range_of(low: float, high: float) -> float:
     """The width of a control's bounds, or 1 where that is no guide to its size."""
     return high - low if 0 < high - low < math.inf else 1.0
 
 
-def domain(system: OptimalitySystem, name: str) -> Domain:
+def domain(system: OptimalitySystem, name: str) -> tuple[float, float, float]:
     """The bounds within which to search, and the first guess: the control's value in the model."""
     low, high = natural_bounds(system, name)
     _require_values_within(system, name, low, high)
@@ -51,15 +42,20 @@ def domain(system: OptimalitySystem, name: str) -> Domain:
         high -= _MARGIN * max(width, abs(high))
     if _is_singular(system, name, guess):  # as (u^2)^0.75 is at 0, where its slope reads 0 / 0
         guess += _MARGIN_OF_GUESS * width
-    return Domain(low, high, min(max(guess, low), high))
+    return low, high, min(max(guess, low), high)
 
 
 def other_guesses(guess: np.ndarray, low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:
     """Constant controls, each a column like `guess`: weaker ones, then some across the bounds."""
     for share in _WEAKER_GUESSES:
         yield np.clip(share * guess, low, high)
+    yield from constant_plans(low, high)
+
+
+def constant_plans(low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+    """A weak, a middling and a strong value of every control, each as a column."""
     levels = [interior_points(a, b, 3) for a, b in zip(low[:, 0], high[:, 0], strict=True)]
-    yield from np.hsplit(np.array(levels), 3)
+    return np.hsplit(np.array(levels), 3)
 
 
 def kinks(system: OptimalitySystem, name: str) -> list[float]:

@@ -1,6 +1,5 @@
 """Feedback: close the loop, so that the states set some of a model's parameters."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +13,8 @@ from epilib.model.parsing import TIME, parse
 from epilib.model.schedule import unscheduled
 from epilib.simulation import simulate
 from epilib.simulation.lsoda import values_along
+
+from .problem import clipped
 
 
 class ClosedLoop(Model):
@@ -95,14 +96,6 @@ def close_loop(
         if asked.has(*map(sp.Symbol, [*laws, *placeholders])):
             raise ModelError(f"The law for {name} uses a control. Write that control's law out.")
         signals[f"{name}_asked"] = asked
-        signals[name] = _saturated(asked, *checked_bounds(bounds.get(name), name))
+        # Unevaluated, because SymPy would spend long trying to prove which side is the larger.
+        signals[name] = clipped(asked, *checked_bounds(bounds.get(name), name), evaluate=False)
     return ClosedLoop._reporting(open_loop.extend(replace=signals), signals)
-
-
-def _saturated(law: sp.Expr, low: float, high: float) -> sp.Expr:
-    # Unevaluated, because SymPy would spend long trying to prove which side is the larger.
-    if low > -math.inf:
-        law = sp.Max(parse(low), law, evaluate=False)
-    if high < math.inf:
-        law = sp.Min(parse(high), law, evaluate=False)
-    return law

@@ -257,26 +257,23 @@ class _Solver:
         error = grid_error(self.sweeper, sweep)
         too_coarse = error > (_GIVEN_GRID_ERROR if self.steps_are_given else _OWN_GRID_ERROR)
         if unconverged:
+            why = diagnostics.after_no_convergence(
+                self.sweeper, sweep, count, self.method, stalled, self.steps_are_given
+            )
             self.failures += 1
             # A finer grid may mend a stall, but it does not make up for too few sweeps.
             finer_may_help = too_coarse or (stalled and residual >= diagnostics.LEAST_RESIDUAL)
             if self.failures >= _MOST_FAILURES or not finer_may_help:
-                raise SolverError(self._why_unconverged(sweep, count))
+                raise SolverError(why)
         if too_coarse:
             return diagnostics.after_grid_error(grid, error, self.steps_are_given)
         if unconverged:
-            return self._why_unconverged(sweep, count)
+            return why
         if self.steps_are_given or not self.warms_up:
             return ""
         if previous is None or abs(previous.cost - sweep.cost) > _SETTLED_COST * sweep.cost_scale:
             return diagnostics.after_unsettled_cost(grid)
         return ""
-
-    def _why_unconverged(self, sweep: Sweep, count: int) -> str:
-        stalled = count < self.most_sweeps
-        return diagnostics.after_no_convergence(
-            self.sweeper, sweep, count, self.method, stalled, self.steps_are_given
-        )
 
     def plan(self, sweep: Sweep) -> Plan:
         if self.must_converge and not self.typed_adjoints:

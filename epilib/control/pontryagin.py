@@ -22,7 +22,7 @@ from epilib.model.notation import KINKS
 from epilib.model.parsing import parse
 
 from .jumps import refuse_bounds_on_states, refuse_jumps
-from .problem import ControlProblem, constants, interior_points, natural_bounds
+from .problem import ControlProblem, clipped, constants, interior_points, natural_bounds
 
 _BENEFIT = sp.Dummy("z")
 _SAMPLES = 7  # values of the control at which an inverse of f is checked
@@ -194,7 +194,7 @@ def control_law(
         return Law(None, None)
     if not curvature.has(u):  # the usual case: a quadratic cost, so a linear equation
         root = sp.factor_terms(-gradient.xreplace({u: 0}) / curvature)
-        return Law(root, _clipped(root, low, high))
+        return Law(root, clipped(root, low, high))
 
     rest, with_u = gradient.as_independent(u, as_Add=True)
     factor, marginal = sp.powsimp(sp.factor_terms(with_u)).as_independent(u, as_Add=False)
@@ -214,7 +214,7 @@ def control_law(
 
     for inverse in filter(is_inverse, _inverses_of_power(marginal, u, numbers)):
         root = inverse.xreplace({_BENEFIT: benefit})
-        return Law(root, _clipped(root, low, high))
+        return Law(root, clipped(root, low, high))
     for inverse in filter(is_inverse, _roots(marginal - _BENEFIT, u)):
         root = inverse.xreplace({_BENEFIT: benefit})
         rises = heights[0] < heights[-1]
@@ -265,11 +265,3 @@ def _value(formula: sp.Expr, numbers: Mapping[sp.Symbol, sp.Expr]) -> float:
         return float(formula.xreplace(numbers))
     except (TypeError, ValueError, ZeroDivisionError):
         return math.nan
-
-
-def _clipped(law: sp.Expr, low: float, high: float) -> sp.Expr:
-    if math.isfinite(low):
-        law = sp.Max(parse(low), law)
-    if math.isfinite(high):
-        law = sp.Min(parse(high), law)
-    return law

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from epilib.checks import ModelError
-from epilib.model import Model
+from epilib.model import Model, parse
 from epilib.model.structure import as_floats
 
 
@@ -51,6 +51,15 @@ def with_numbers(formula: sp.Expr, numbers: Mapping[sp.Symbol, sp.Expr]) -> sp.E
         if power.exp.is_Float and float(power.exp).is_integer()
     }
     return result.xreplace(whole_powers)
+
+
+def clipped(law: sp.Expr, low: float, high: float, evaluate: bool = True) -> sp.Expr:
+    """The law, held within those of its bounds that are finite."""
+    if math.isfinite(low):
+        law = sp.Max(parse(low), law, evaluate=evaluate)
+    if math.isfinite(high):
+        law = sp.Min(parse(high), law, evaluate=evaluate)
+    return law
 
 
 def natural_bounds(problem: ControlProblem, name: str) -> tuple[float, float]:

@@ -72,7 +72,7 @@ class Sweeper:
         self,
         system: OptimalitySystem,
         adjoints: Mapping[str, sp.Expr],
-        on_sweep: Callable[[], object] = lambda: None,
+        on_sweep: Callable[[], object],
     ) -> None:
         self.system, self.on_sweep = system, on_sweep
         self.names = list(system.bounds)
@@ -180,11 +180,9 @@ class Sweeper:
         return law
 
     def _law_by_bisection(self, sweep: Sweep, j: int, damping: np.ndarray) -> np.ndarray:
-        t, variables = law_times(sweep.t), [*sweep.x, *sweep.p, *sweep.u]
-
         def slope(values: np.ndarray) -> np.ndarray:
-            variables[2 * len(sweep.x) + j] = values
-            return self.slopes[j](t, variables, ())[0] + damping * (values - sweep.u[j])
+            gradient = self.along_control(self.slopes[j], sweep, j, values)[0]
+            return gradient + damping * (values - sweep.u[j])
 
         return _minimise_by_bisection(slope, sweep.u[j], self.low[j, 0], self.high[j, 0])
 

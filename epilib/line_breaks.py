@@ -18,9 +18,7 @@ def pieces(latex: str, room: float = LINE_WIDTH) -> list[str]:
 
     A term is cut inside its brackets only if it is wider than `room`.
     """
-    return [
-        "".join(piece).strip() for term in _terms(_tokens(latex)) for piece in _fitted(term, room)
-    ]
+    return ["".join(piece).strip() for piece in _fitted_terms(_TOKEN.findall(latex), room)]
 
 
 def lines(latex: str, room: float = LINE_WIDTH) -> list[str]:
@@ -38,11 +36,7 @@ def lines(latex: str, room: float = LINE_WIDTH) -> list[str]:
 
 def width(latex: str) -> float:
     """Roughly how many characters wide the formula will be."""
-    return _width(_tokens(latex))
-
-
-def _tokens(latex: str) -> list[str]:
-    return _TOKEN.findall(latex)
+    return _width(_TOKEN.findall(latex))
 
 
 def _nesting(token: str) -> int:
@@ -75,13 +69,14 @@ def _factors(tokens: list[str]) -> list[list[str]]:
     return found
 
 
-def _terms(tokens: list[str]) -> list[list[str]]:
+def _fitted_terms(tokens: list[str], room: float) -> list[list[str]]:
+    """The pieces of each term in turn."""
     terms: list[list[str]] = [[]]
     for factor in _factors(tokens):
         if factor in (["+"], ["-"]) and "".join(terms[-1]).strip():
             terms.append(["{", "}"])  # so that the sign is spaced as it is between two terms
         terms[-1] += factor
-    return terms
+    return [piece for term in terms for piece in _fitted(term, room)]
 
 
 def _above_and_below(fraction: list[str]) -> tuple[list[str], list[str]]:
@@ -119,7 +114,7 @@ def _opened(factor: list[str], room: float) -> list[list[str]]:
 
 
 def _bracketed(inside: list[str], room: float) -> list[list[str]]:
-    found = [piece for term in _terms(inside) for piece in _fitted(term, room)]
+    found = _fitted_terms(inside, room)
     found[0] = [_BREAKABLE[r"\left("], *found[0]]
     found[-1] = [*found[-1], _BREAKABLE[r"\right)"]]
     return found

@@ -192,8 +192,7 @@ def bands(
     columns: list[str], line: pd.DataFrame, edges: Sequence[pd.DataFrame], points: pd.DataFrame
 ) -> list[Axes]:
     """For each column: a line, a band between two `edges`, and the observed points."""
-    dated = isinstance(line.index, pd.DatetimeIndex)
-    axes = panels([math_label(name) for name in columns], xlabel="Date" if dated else "Time")
+    axes = panels([math_label(name) for name in columns])
     for ax, name in zip(axes, columns, strict=True):
         if edges:
             low, high = (edge[name] for edge in edges)
@@ -201,8 +200,7 @@ def bands(
         if name in points:
             ax.plot(points[name], ".", color="black", ms=4)
         ax.plot(line[name], color=colour(name), lw=1.5)
-        if dated:
-            _label_dates(ax)
+        _label_times(ax, line.index)
     return axes
 
 
@@ -230,16 +228,16 @@ def fan(ax: Axes, quantiles: pd.DataFrame, points: pd.Series) -> None:
     for name, low, high, alpha in [("50%", 0.25, 0.75, 0.3), ("90%", 0.05, 0.95, 0.15)]:
         style: dict[str, Any] = {"color": blue, "alpha": alpha, "lw": 8 if is_lone else 0}
         ax.fill_between(x, quantiles[low], quantiles[high], label=f"{name} band", **style)
-    dated = isinstance(x, pd.DatetimeIndex)
+    _label_times(ax, x)
+
+
+def _label_times(ax: Axes, times: pd.Index) -> None:
+    dated = isinstance(times, pd.DatetimeIndex)
     ax.set_xlabel("Date" if dated else "Time")
     if dated:
-        _label_dates(ax)
-
-
-def _label_dates(ax: Axes) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=7)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, **_DATE_FORMATS))
+        locator = AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, **_DATE_FORMATS))
 
 
 class Slider:

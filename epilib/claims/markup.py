@@ -107,26 +107,18 @@ def _block(claim: Fields, excerpt: bool) -> str:
     if claim["published_latex"]:
         lines = _formulas(claim)
     elif claim["kind"] == "statement":
-        lines = _evidence(claim)
+        lines = _line("Paper", claim["published"]) + _line("Ours", claim["computed"])
     else:
         lines = _numbers(claim)
-    if claim.get("lone_names"):
-        lines += _line("Names", text(claim["lone_names"]))
-    if claim["tolerance"]:
-        lines += _line("Tolerance", text(claim["tolerance"]))
+    lines += _line("Names", claim.get("lone_names", "")) + _line("Tolerance", claim["tolerance"])
     if claim["note"]:
         lines += f'<div style="opacity:.85">{text(claim["note"])}</div>'
     title = f"<div>{badge(claim['verdict'])} {heading(claim)}</div>"
     return f'<div {attributes(claim, excerpt)} style="{ENTRY_STYLE}">{title}{lines}</div>\n'
 
 
-def _line(label: str, html: str) -> str:
-    return f"<div><i>{label}:</i> {html}</div>"
-
-
-def _evidence(claim: Fields) -> str:
-    lines = _line("Paper", text(claim["published"]))
-    return lines + (_line("Ours", text(claim["computed"])) if claim["computed"] else "")
+def _line(label: str, words: str) -> str:
+    return f"<div><i>{label}:</i> {text(words)}</div>" if words else ""
 
 
 def _numbers(claim: Fields) -> str:
@@ -134,11 +126,8 @@ def _numbers(claim: Fields) -> str:
     values |= {f"Ours, {reading}": value for reading, value in our_values(claim).items()}
     values["Gap"] = claim["deviation"]
     parts = [f"<i>{label}:</i> {text(value)}" for label, value in values.items() if value]
-    return "<div>" + "".join(_unbroken(part) for part in parts) + "</div>"
-
-
-def _unbroken(html: str) -> str:
-    return f'<span style="display:inline-block;margin-right:1.2em">{html}</span> '
+    unbroken = '<span style="display:inline-block;margin-right:1.2em">{}</span> '
+    return "<div>" + "".join(map(unbroken.format, parts)) + "</div>"
 
 
 def _formulas(claim: Fields) -> str:
@@ -178,13 +167,10 @@ def _entries(latex: str) -> list[str]:
 def _formula(label: str, entries: list[str]) -> str:
     """Each term is mathematics of its own, so that the browser can wrap the formula."""
     lines = [" ".join(map(_mathematics, pieces(entry))) for entry in entries]
-    body = lines[0] if len(lines) == 1 else "".join(_entry(line) for line in lines)
+    indented = '<div style="padding:.2em 0 .2em 1em">{}</div>'
+    body = lines[0] if len(lines) == 1 else "".join(map(indented.format, lines))
     style = "overflow-x:auto;overflow-y:hidden;padding:.3em 0"
     return f'<div class="formula" style="{style}"><i>{label}:</i> {body}</div>'
-
-
-def _entry(html: str) -> str:
-    return f'<div style="padding:.2em 0 .2em 1em">{html}</div>'
 
 
 def _mathematics(latex: str) -> str:

@@ -14,7 +14,7 @@ from epilib.display import latex
 from epilib.plots import colour, detached_figure
 
 from .flows import Flow
-from .placement import Arrow, Box, occupied, place, room_at, route, spread_out
+from .placement import Arrow, occupied, place, room_at, route, spread_out
 
 _INCHES_PER_CELL = 1.65
 _POINTS_PER_CELL = 72 * _INCHES_PER_CELL
@@ -52,7 +52,9 @@ def draw(states: Sequence[str], flows: Sequence[Flow]) -> Figure:
     figure = detached_figure()
     ax = figure.add_axes((0, 0, 1, 1))
     for state, box in boxes.items():
-        _draw_box(ax, box, names[state].text, colour(state))
+        edge = colour(state)
+        plate = {"boxstyle": "round,pad=.45", "fc": to_rgba(edge, alpha=0.3), "ec": edge}
+        _write(ax, box.centre, names[state].text, size=_NAME_SIZE, bbox=plate)
     for arrow, path in paths.items():
         _draw_arrow(ax, path, arrow.dashed)
     points, key = _write_rates(ax, rates, paths, occupied(boxes, paths.values()))
@@ -94,11 +96,6 @@ def _overhang(name: _Label) -> float:
 
 def _write(ax: Axes, point: complex, text: str, ha: str = "center", **style: Any) -> None:
     ax.text(point.real, point.imag, text, ha=ha, va="center", **style)
-
-
-def _draw_box(ax: Axes, box: Box, name: str, edge: str) -> None:
-    style = {"boxstyle": "round,pad=.45", "fc": to_rgba(edge, alpha=0.3), "ec": edge}
-    _write(ax, box.centre, name, size=_NAME_SIZE, bbox=style)
 
 
 def _draw_arrow(ax: Axes, path: np.ndarray, dashed: bool) -> None:

@@ -35,7 +35,6 @@ MAX_BITS = 1000  # about as many digits, in binary
 MAX_ARGUMENTS = 10  # of min and max, which SymPy compares in pairs
 _CALLS_TO_PARSE = 1_000_000  # about a second
 _SPLIT = "Split it over several flows between the same two ends."
-_AS_PARAMETER = "Make that number a parameter."
 
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -267,7 +266,7 @@ class _Parser:
 
     def check_exponent(self, exponent: sp.Number) -> None:
         if abs(exponent) > MAX_POWER:
-            self.fail(f"A power may be at most {MAX_POWER}. {_AS_PARAMETER}")
+            self.fail(f"A power may be at most {MAX_POWER}. Make that number a parameter.")
 
     def formula(self) -> sp.Expr:
         value = self.comparison()

@@ -17,7 +17,7 @@ import sympy as sp
 from epilib.checks import quote
 from epilib.display import latex
 
-from .equations import FormulaReader, as_rows, compare_formulas
+from .equations import FormulaReader, as_rows, compare_formulas, is_formula
 from .printed_numbers import PrintedNumber
 
 # Each verdict's colour, dark enough to carry white text.
@@ -157,11 +157,13 @@ def judge_equation(
     name: str, printed: Any, derived: Any, corrected: Any, reader: FormulaReader
 ) -> Judgement:
     for side, given in {"printed": printed, "derived": derived, "corrected": corrected}.items():
-        is_left_out = side == "corrected" and given is None
-        if not is_left_out and any(entry is None for row in as_rows(given) for entry in row):
+        entries = [entry for row in as_rows(given) for entry in row] or [given]
+        unusable = [entry for entry in entries if not is_formula(entry)]
+        if unusable and not (side == "corrected" and given is None):
             raise ValueError(
-                f"The claim {name} has no {side} formula to compare with, only None. If there is "
-                "no formula, judge a value with ledger.number, or use ledger.untestable."
+                f"The claim {name} has no {side} formula to compare with, only "
+                f"{quote(repr(unusable[0]))}. Give text, a SymPy expression, or a list of them. If "
+                "there is no formula, judge a value with ledger.number, or use ledger.untestable."
             )
     ours, theirs = reader.matrix(derived), reader.matrix(printed)
     as_printed = deciding = compare_formulas(theirs, ours, "the paper's formula")

@@ -9,20 +9,24 @@ and all others with either sign. Failing that, every symbol is taken for a posit
 of 1 - p for a share. The points must still reach each side of a min or max: max(0, x) is not x.
 """
 
+import math
 import random
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, ValuesView
 from decimal import Decimal
-from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple, SupportsFloat
+from numbers import Real
+from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from epilib.checks import RAISED_DIGITS, ModelError, as_spelled_in, first_few, quote, respelled
 from epilib.model import Model, parse
 from epilib.model.budget import USUAL_CALLS, within_budget
-from epilib.model.notation import SMOOTH
-from epilib.model.parsing import NAME, names_in
+from epilib.model.initial import in_order
+from epilib.model.notation import INEQUALITIES, SMOOTH, mod
+from epilib.model.parsing import NAME, Parser, names_in
 from epilib.model.schedule import Scheduled
 from epilib.precise import Point, evaluate, many_digits
 
@@ -36,6 +40,7 @@ _POINTS = 30  # at which both formulas must be defined, and agree
 _MOST_DRAWS = 400
 # The powers of ten between which sizes are drawn. Wide draws reach the rare side of a min or max.
 _DECADES = ((-2, 0), (-1, 1), (-2, 2), (-4, 4), (-12, 12))
+_NEAR = 1e-3  # in decades: how close to one of a formula's own numbers a draw beside it lies
 _DIGITS = 1000  # enough to see the smallest term that can be typed, beside the largest
 _FEWER_DIGITS = 900  # a true gap is the same with these, and a gap from rounding is not
 _MOST_DECADES = 350  # of a power. One that is further from 1 could be lost in a sum.
@@ -45,6 +50,13 @@ _FLOAT_NOISE = Decimal("1e-12")  # the relative gap to forgive if a formula hold
 _CONTINUOUS = (sp.Symbol, sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, *SMOOTH, sp.tan, sp.sinh, sp.cosh)
 
 Values = Mapping[sp.Expr, Decimal]  # of every part of some formulas, at one point
+
+
+class _LongParser(Parser):
+    """A formula such as R0 is read only once, so it may be far longer than a model's rate."""
+
+    allowance = 10
+    if_too_long = "Compare it part by part."
 
 
 class FormulaReader:
@@ -67,21 +79,16 @@ class FormulaReader:
             name: [as_spelled_in(known, word) for word in sorted(_words(formula))]
             for name, formula in let.items()
         }
-        try:
-            order = [name for name in TopologicalSorter(uses).static_order() if name in let]
-        except CycleError as error:
-            raise ModelError(
-                f"The shorthands go round in a circle: {' uses '.join(reversed(error.args[1]))}. "
-                "Write one of them out, or give it another name."
-            ) from None
-        for name in order:
-            if not re.fullmatch(NAME, name) or not isinstance(let[name], str | SupportsFloat):
+        advice = " These shorthands go round in a circle. Write one out, or give it another name."
+        for name in in_order(uses, advice):
+            if not re.fullmatch(NAME, name) or not is_formula(let[name]):
                 raise ModelError(
                     f"A shorthand is a name with a formula or a number, as in {{'k1': 'a + b'}}. "
                     f"This one is {name!r} with {quote(repr(let[name]))}."
                 )
             meaning = self.formula(let[name])
-            if self.names.get(name, meaning) not in (meaning, sp.pi):
+            earlier = self.names.get(name, meaning)
+            if earlier != sp.pi and _compare_one(meaning, earlier)[0] != 0:
                 raise ModelError(
                     f"The shorthand {name!r} already has a meaning in the model. Give it another "
                     "name, in let= and in the paper's formula, or leave it out of let=."
@@ -99,13 +106,13 @@ class FormulaReader:
                 self.names[word] = sp.Symbol(word)
         if isinstance(given, float) and given != float(f"{given:.12g}"):
             given = sp.Float(given)  # such as 1 / 3, whose last digit is only rounding
-        if not isinstance(given, sp.Expr):
-            return parse(given, self.names)
+        if isinstance(given, str):
+            return _LongParser(given, self.names).read()
         # By name, because to SymPy Symbol("a", positive=True) and Symbol("a") are two things.
-        named = [symbol for symbol in given.free_symbols if not symbol.is_Dummy]
-        return parse(given).xreplace(
-            {symbol: self.names[as_spelled_in(self.names, symbol.name)] for symbol in named}
-        )
+        formula = parse(given)
+        named = [symbol for symbol in formula.free_symbols if not symbol.is_Dummy]
+        meanings = {symbol: self.names[as_spelled_in(self.names, symbol.name)] for symbol in named}
+        return formula.xreplace({old: new for old, new in meanings.items() if new != old})
 
     def matrix(self, formulas: Any) -> sp.Matrix:
         """One formula, a list of them or a matrix of them, all as a matrix."""
@@ -113,12 +120,19 @@ class FormulaReader:
 
 
 def as_rows(formulas: Any) -> list[list[Any]]:
-    rows = formulas.tolist() if isinstance(formulas, sp.MatrixBase) else _as_list(formulas)
-    return [_as_list(row) for row in rows]
+    rows = formulas.tolist() if isinstance(formulas, sp.MatrixBase | np.ndarray) else formulas
+    return [_as_list(row) for row in _as_list(rows)]
 
 
 def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+    return list(value) if isinstance(value, list | tuple | ValuesView) else [value]
+
+
+def is_formula(entry: Any) -> bool:
+    """Whether this is text, a SymPy expression that has a value, or a finite number."""
+    if isinstance(entry, sp.Expr):
+        return not entry.has(sp.nan, sp.zoo)
+    return isinstance(entry, str) or (isinstance(entry, Real | Decimal) and math.isfinite(entry))
 
 
 def _words(formula: Any) -> set[str]:
@@ -155,8 +169,9 @@ def compare_formulas(printed: sp.Matrix, derived: sp.Matrix, whose: str) -> Comp
 
 
 def _names_shown(formula: sp.Expr) -> set[str]:
-    """The names that a reader sees, where a scheduled beta(t) is not the constant beta."""
-    return _words(formula.xreplace({p: sp.Symbol(str(p)) for p in formula.atoms(Scheduled)}))
+    """The names that a reader sees. beta(t) is not the constant beta, nor is 3.14 a rate pi."""
+    shown = {part: sp.Symbol(str(part)) for part in formula.atoms(Scheduled)}
+    return _words(formula.xreplace(shown | {sp.pi: sp.Symbol("the number pi")}))
 
 
 def _compare_one(printed: sp.Expr, derived: sp.Expr) -> tuple[sp.Expr, str]:
@@ -226,14 +241,21 @@ def _rates_and_shares(formulas: sp.Tuple) -> set[sp.Expr]:
 def _with_other_parts_as_symbols(formulas: sp.Tuple) -> sp.Tuple:
     """Random points could miss a short pulse, so such a part agrees only with itself."""
     formulas = formulas.replace(sp.Abs, lambda x: sp.Max(x, -x))
+    formulas = formulas.replace(mod, lambda *arguments: mod(*arguments).by_floor())
+    symbols: dict[sp.Expr, sp.Symbol] = defaultdict(lambda: sp.Symbol(f"(part {len(symbols)})"))
+
+    def stand_in(part: sp.Expr) -> sp.Expr:
+        is_step = part.is_Piecewise and [piece.expr for piece in part.args] == [1, 0]
+        if not is_step or not isinstance(test := part.args[0].cond, INEQUALITIES):
+            return symbols[part]
+        # One form for t > 9, t - 9 > 0 and 1 - (t <= 9), which the slope of max(t, 9) has too.
+        excess = test.gts - test.lts
+        if isinstance(test, sp.Gt | sp.Lt):
+            return symbols[sp.Heaviside(excess)]
+        return 1 - symbols[sp.Heaviside(-excess)]
+
     others = [p for p in formulas.atoms(sp.Expr) if not (p.is_number or isinstance(p, _CONTINUOUS))]
-    symbols: dict[sp.Expr, sp.Expr] = {}
-    for part in sorted(others, key=str):
-        symbols[part] = sp.Symbol(f"(part {len(symbols)})")
-        if part.is_Piecewise and [piece.expr for piece in part.args] == [1, 0]:
-            opposite = sp.Piecewise((1, ~part.args[0].cond), (0, True))  # t >= 9, for t < 9
-            symbols[opposite] = 1 - symbols[part]
-    return formulas.xreplace(symbols)
+    return formulas.xreplace({part: stand_in(part) for part in sorted(others, key=str)})
 
 
 def _without_branches(formulas: sp.Tuple) -> sp.Tuple:
@@ -259,13 +281,19 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
     unvisited = {(part, side) for part in both.atoms(sp.Min, sp.Max) for side in part.args}
     parts, powers = list(both.atoms(sp.Expr)), both.atoms(sp.Pow, sp.exp)
     conditions = {*_under_roots(both), *(positive & set(parts))}
+    # A pulse such as exp(-(t - 2020)^2) has a usable value only close to one of its numbers.
+    sizes = sorted(
+        {math.log10(abs(number)) for number in both.atoms(sp.Number) if abs(number) > 10}
+    )
+    beside = [(size - _NEAR, size + _NEAR) for size in sizes]
     generator, agreed = random.Random(0), 0
     point: dict[sp.Symbol, Decimal] = {}
     broken: list[set[sp.Symbol]] = []  # the symbols of each part that had no usable value
     for _ in range(_MOST_DRAWS):
         # Few points would suit ten roots like sqrt(a - b) at once. So after a miss, draw again
         # only for the smallest parts that failed.
-        fewest, decades = min(map(len, broken), default=0), generator.choice(_DECADES)
+        fewest = min(map(len, broken), default=0)
+        decades = generator.choice([*_DECADES, *beside] if broken else _DECADES)
         for symbol in symbols:
             if not broken or any(symbol in own for own in broken if len(own) == fewest):
                 point[symbol] = _draw(generator, decades, symbol in positive)
@@ -285,7 +313,7 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
     return None
 
 
-def _draw(generator: random.Random, decades: tuple[int, int], positive: bool) -> Decimal:
+def _draw(generator: random.Random, decades: tuple[float, float], positive: bool) -> Decimal:
     size = Decimal(repr(10 ** generator.uniform(*decades)))
     return size if positive or generator.random() < 0.5 else -size
 

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from inspect import CO_GENERATOR
 from types import FrameType
 from typing import Any, TypeVar
 
@@ -11,7 +10,6 @@ import sympy as sp
 T = TypeVar("T")
 
 USUAL_CALLS = 2_000_000  # a few seconds
-_GRACE = 1000  # further calls, in which to find a better place to stop than a generator
 
 
 class _OverBudget(BaseException):
@@ -33,13 +31,18 @@ def within_budget(algebra: Callable[[], T], *, calls: int = USUAL_CALLS) -> T | 
     def count(frame: FrameType, event: str, argument: Any) -> Any:
         nonlocal calls_left
         calls_left -= 1
-        # A generator may be closing, and then Python would print the stop and ignore it.
-        if calls_left < 0 and (calls_left < -_GRACE or not frame.f_code.co_flags & CO_GENERATOR):
+        if calls_left < 0:
             raise _OverBudget(lambda: is_running and settrace(count))
         # SymPy's number theory has long loops that call nothing, so count its lines too.
         return count if "ntheory" in frame.f_code.co_filename else None
 
+    def report(stray: Any) -> None:
+        """Python reports, and then ignores, an error in a closing generator or in a __del__."""
+        if not isinstance(stray.exc_value, _OverBudget):
+            usual_report(stray)
+
     settrace, previous = _pythons_own_settrace(), sys.gettrace()
+    usual_report, sys.unraisablehook = sys.unraisablehook, report
     settrace(count)
     try:
         result = algebra()
@@ -47,7 +50,7 @@ def within_budget(algebra: Callable[[], T], *, calls: int = USUAL_CALLS) -> T | 
     except (_OverBudget, NotImplementedError, sp.PolynomialError):
         return None
     finally:
-        is_running = False
+        is_running, sys.unraisablehook = False, usual_report
         settrace(previous)
 
 

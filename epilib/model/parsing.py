@@ -34,7 +34,6 @@ MAX_DIGITS = 300  # a float reaches only 1e308
 MAX_BITS = 1000  # about as many digits, in binary
 MAX_ARGUMENTS = 10  # of min and max, which SymPy compares in pairs
 _CALLS_TO_PARSE = 1_000_000  # about a second
-_SPLIT = "Split it over several flows between the same two ends."
 
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -139,11 +138,7 @@ def parse(formula: Any, names: Mapping[str, sp.Expr] | None = None, *, line: str
     -I**2*lambda + I*S*beta/N
     """
     if isinstance(formula, str):
-        parser = _Parser(formula, names, line or formula)
-        value = within_budget(parser.formula, calls=_CALLS_TO_PARSE)
-        if value is None:
-            parser.fail("The formula is too involved to read. Nest fewer min, max and abs.")
-        return value
+        return Parser(formula, names, line).read()
     if not isinstance(formula, sp.Expr):
         return sp.Rational(repr(finite(formula, "A formula that is not text")))
     if formula.is_Number:  # as most entries of a large Jacobian are
@@ -198,19 +193,28 @@ def _size_and_depth(expression: sp.Basic) -> tuple[int, int]:
     return size, depth
 
 
-class _Parser:
+class Parser:
     """Recursive descent: one method for each level of precedence, the loosest first."""
 
-    def __init__(self, text: str, names: Mapping[str, sp.Expr] | None, line: str) -> None:
+    allowance = 1  # multiplies the limits on a formula's length and on the work of reading it
+    if_too_long = "Split it over several flows between the same two ends."
+
+    def __init__(self, text: str, names: Mapping[str, sp.Expr] | None, line: str = "") -> None:
         self.names = names
-        self.line = line
-        if len(text) > MAX_CHARACTERS:
-            self.fail(f"A formula may have at most {MAX_CHARACTERS:,} characters. {_SPLIT}")
+        self.line = line or text
+        if len(text) > (most := self.allowance * MAX_CHARACTERS):
+            self.fail(f"A formula may have at most {most:,} characters. {self.if_too_long}")
         if advice := advice_for_marks(text):
             self.fail(advice)
         self.tokens = _tokens(text, names or {})
         self.position = 0
         self.nesting = 0
+
+    def read(self) -> sp.Expr:
+        value = within_budget(self.formula, calls=self.allowance * _CALLS_TO_PARSE)
+        if value is None:
+            self.fail("The formula is too involved to read. Nest fewer min, max and abs.")
+        return value
 
     def peek(self) -> str:
         """The next token, or "" at the end."""
@@ -250,8 +254,8 @@ class _Parser:
     def checked(self, value: sp.Expr) -> sp.Expr:
         """The value, if it is finite and within the limits."""
         size, depth = _size_and_depth(value)
-        if size > MAX_SIZE or depth > MAX_DEPTH:
-            self.fail(f"Written out, it is too deep or has over {MAX_SIZE:,} parts. {_SPLIT}")
+        if size > (most := self.allowance * MAX_SIZE) or depth > MAX_DEPTH:
+            self.fail(f"Written out, it is too deep or has over {most:,} parts. {self.if_too_long}")
         if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             self.fail("The formula divides by zero or takes the logarithm of zero.")
         for fraction in value.atoms(sp.Rational):

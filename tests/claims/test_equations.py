@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given, settings
@@ -119,8 +120,8 @@ def test_shorthands_need_no_model():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"let": {"x": "y + 1", "y": "2*x"}}, "circle: . uses . uses"),
-        ({"let": {"x": "x + 1"}}, "circle: x uses x"),
+        ({"let": {"x": "y + 1", "y": "2*x"}}, "x, y. These shorthands go round in a circle"),
+        ({"let": {"x": "x + 1"}}, "x. These shorthands go round in a circle"),
         ({"let": {"g": "c"}, "model": TOWN}, "'g' already has a meaning"),
         ({"let": {"N": "S"}, "model": TOWN}, "'N' already has a meaning"),
         ({"let": {"\u00b5": 1}}, "'μ' already has a meaning"),
@@ -227,3 +228,72 @@ def test_a_sum_of_routes_equals_its_fraction_until_a_term_is_added(stages, decad
     routes, fraction = chain_of_stages("h", stages)
     judged(shape.format(routes), shape.format(fraction), "reproduced")
     judged(shape.format(f"{routes} + 1e-{decades}*mu"), shape.format(fraction), "not reproduced")
+
+
+MANY_STAGES = dict(zip("ABCD", chain_of_stages("h", 14) + chain_of_stages("v", 12), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived"),
+    [
+        ("max(A, C*x)", "max(B, D)"),
+        ("A*B*x + A*C", "B*D"),
+        (" + ".join(f"b{i}*I{i}/(g{i} + mu)" for i in range(300)), "A"),
+    ],
+    ids=["maximum", "many parts", "many characters"],
+)
+def test_a_formula_may_be_larger_than_a_models_rate(printed, derived):
+    judged(printed, derived, "not reproduced", let=MANY_STAGES)
+
+
+def test_shorthands_that_double_without_end_are_refused():
+    let = {f"k{i + 1}": f"(k{i} + a) / (k{i} + b)" for i in range(28)}
+    with pytest.raises(ep.ModelError, match="50,000 parts. Compare it part by part"):
+        judged("k28", "a", "not reproduced", let=let)
+
+
+@pytest.mark.parametrize("factor", ["exp(-(t - 2020)^2)", "sqrt(n - 1e13)"])
+def test_points_are_found_where_a_formula_lives_near_one_of_its_numbers(factor):
+    judged(f"A * {factor}", f"2 * B * {factor}", "not reproduced", let=LARGE)
+    judged(f"A * {factor}", f"B * {factor}", "reproduced", let=LARGE)
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived", "verdict"),
+    [
+        ("A * (t - tau > 0)", "B * (t > tau)", "reproduced"),
+        ("A * (t - tau <= 0)", "B * (1 - (tau < t))", "reproduced"),
+        ("A * (t - tau > 0)", "B * (t < tau)", "not reproduced"),
+        ("mod(t, 7)", "t - 7*floor(t/7)", "reproduced"),
+        ("mod(t, 7)", "t - 7*floor(t/8)", "not reproduced"),
+        ("(a > b)", sp.Max(a, b).diff(a), "reproduced"),
+        ("(a < b)", sp.Max(a, b).diff(a), "not reproduced"),
+    ],
+)
+def test_a_step_may_be_written_in_several_ways(printed, derived, verdict):
+    judged(printed, derived, verdict, let=LARGE)
+
+
+def test_the_number_pi_is_told_from_a_rate_of_that_name():
+    claim = judged("π - force*S", TOWN.odes["S"], "not reproduced", model=TOWN)
+    assert "formula has the number pi. Only ours has pi." in claim.lone_names
+
+
+def test_a_shorthand_may_repeat_a_named_sum_in_other_words():
+    let = {"force": "c - c*S/N"}
+    judged("force*S - (g + μ)*I", TOWN.odes["I"], "reproduced", model=TOWN, let=let)
+
+
+@pytest.mark.parametrize(
+    "derived",
+    [[], float("nan"), sp.nan, a / 0, sp.Eq(a, b), TOWN, TOWN.odes],
+    ids=lambda x: type(x).__name__,
+)
+def test_whatever_is_no_formula_is_refused_by_the_claims_name(derived):
+    with pytest.raises(ValueError, match="claim x has no derived formula"):
+        judged("a", derived, "not reproduced")
+
+
+def test_formulas_may_come_as_an_array_or_as_the_values_of_a_mapping():
+    printed = np.array(["pi - force*S", "force*S - (g + μ)*I"])
+    judged(printed, TOWN.odes.values(), "reproduced", model=TOWN)

@@ -1,4 +1,5 @@
 import sys
+from functools import partial
 
 import pytest
 import sympy as sp
@@ -81,3 +82,36 @@ def test_the_limit_holds_after_the_stop_is_swallowed():
 
     assert within_budget(stubborn, calls=50) is None
     assert not steps and sys.gettrace() is tracer
+
+
+def test_a_stop_during_a_clean_up_is_neither_printed_nor_lost(monkeypatch):
+    stray = []
+    monkeypatch.setattr(sys, "unraisablehook", stray.append)
+
+    def tidy():
+        try:
+            yield
+        finally:
+            (lambda: None)()
+
+    def work(steps):
+        for step in range(1000):
+            steps.append(step)
+            next(tidy())
+
+    for calls in range(10, 16):
+        steps = []
+        within_budget(partial(work, steps), calls=calls)
+        assert len(steps) < calls and not stray
+
+
+def test_other_peoples_stray_errors_are_still_reported(monkeypatch):
+    class Faulty:
+        def __del__(self):
+            raise KeyError
+
+    stray = []
+    monkeypatch.setattr(sys, "unraisablehook", stray.append)
+    assert within_budget(lambda: bool(Faulty()))
+    assert [error.exc_type for error in stray] == [KeyError]
+    assert sys.unraisablehook == stray.append

@@ -15,7 +15,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, ValuesView
 from decimal import Decimal
-from numbers import Real
+from numbers import Rational, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ from epilib.precise import Point, evaluate, many_digits
 # the usual time if there are so few symbols that it is likely to finish.
 _CALLS_TO_TIDY = 500_000
 _FEW_SYMBOLS = 12
+_HIGHEST_DEGREE = 20  # of a power that is worth factoring
 _CALLS_TO_DECIDE = 10_000_000  # more than elsewhere, since a verdict depends on it
 
 _POINTS = 30  # at which both formulas must be defined, and agree
@@ -104,6 +105,8 @@ class FormulaReader:
             is_power = isinstance(given, str) and set(word) & set(RAISED_DIGITS)
             if not is_power and as_spelled_in(known, word) not in self.names:
                 self.names[word] = sp.Symbol(word)
+        if isinstance(given, Rational):
+            return sp.Rational(given.numerator, given.denominator)
         if isinstance(given, float) and given != float(f"{given:.12g}"):
             given = sp.Float(given)  # such as 1 / 3, whose last digit is only rounding
         if isinstance(given, str):
@@ -131,8 +134,10 @@ def _as_list(value: Any) -> list[Any]:
 def is_formula(entry: Any) -> bool:
     """Whether this is text, a SymPy expression that has a value, or a finite number."""
     if isinstance(entry, sp.Expr):
-        return not entry.has(sp.nan, sp.zoo)
-    return isinstance(entry, str) or (isinstance(entry, Real | Decimal) and math.isfinite(entry))
+        return not entry.has(sp.nan, sp.zoo) and entry not in (sp.oo, -sp.oo)
+    if isinstance(entry, str | Rational):
+        return not isinstance(entry, bool)  # which is what `ours == theirs` gives
+    return isinstance(entry, Real | Decimal) and math.isfinite(entry)
 
 
 def _words(formula: Any) -> set[str]:
@@ -180,7 +185,8 @@ def _compare_one(printed: sp.Expr, derived: sp.Expr) -> tuple[sp.Expr, str]:
     both = sp.Tuple(printed, derived)
     agree, basis = _judge_by_points(both)
     calls = USUAL_CALLS if len(both.free_symbols) <= _FEW_SYMBOLS else _CALLS_TO_TIDY
-    gap = _simplified(printed - derived, _CALLS_TO_DECIDE if agree is None else calls)
+    hidden = _stand_ins_for_steep_powers(both) if agree is False else {}
+    gap = _simplified(printed - derived, hidden, _CALLS_TO_DECIDE if agree is None else calls)
     if gap is None and agree is None:
         raise ValueError("These formulas are too large to compare. Compare them part by part.")
     settled = gap is not None and (gap == 0 or gap.is_rational_function() and not gap.has(sp.Float))
@@ -189,18 +195,28 @@ def _compare_one(printed: sp.Expr, derived: sp.Expr) -> tuple[sp.Expr, str]:
     return printed - derived if gap is None else gap, ""
 
 
-def _simplified(gap: sp.Expr, calls: int) -> sp.Expr | None:
-    """The gap in its simplest form, or None if SymPy needs more `calls`."""
+def _stand_ins_for_steep_powers(formulas: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
+    """SymPy would take x^0.333 for a polynomial of degree 333, and spend minutes on its factors."""
+    return {
+        power: sp.Dummy()
+        for power in sorted(formulas.atoms(sp.Pow, sp.exp), key=sp.default_sort_key)
+        if any(max(abs(n.p), n.q) > _HIGHEST_DEGREE for n in power.exp.atoms(sp.Rational))
+    }
+
+
+def _simplified(gap: sp.Expr, hidden: Mapping[sp.Expr, sp.Expr], calls: int) -> sp.Expr | None:
+    """The gap, simplified except inside the `hidden` parts. None if SymPy needs more `calls`."""
 
     def simplify() -> sp.Expr:
         # Two minima or maxima cancel only if their arguments are written alike.
-        alike = gap.replace(
+        alike = gap.xreplace(hidden).replace(
             lambda part: isinstance(part, sp.Min | sp.Max),
             lambda extreme: extreme.func(*map(sp.factor, extreme.args)),
         )
         factored = sp.factor(alike)
         # Factoring settles a ratio of polynomials. Anything else needs SymPy's slower search.
-        return factored if factored.is_rational_function() else sp.simplify(factored)
+        simplest = factored if factored.is_rational_function() else sp.simplify(factored)
+        return simplest.xreplace({stand_in: part for part, stand_in in hidden.items()})
 
     return within_budget(simplify, calls=calls)
 
@@ -281,19 +297,19 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
     unvisited = {(part, side) for part in both.atoms(sp.Min, sp.Max) for side in part.args}
     parts, powers = list(both.atoms(sp.Expr)), both.atoms(sp.Pow, sp.exp)
     conditions = {*_under_roots(both), *(positive & set(parts))}
-    # A pulse such as exp(-(t - 2020)^2) has a usable value only close to one of its numbers.
-    sizes = sorted(
-        {math.log10(abs(number)) for number in both.atoms(sp.Number) if abs(number) > 10}
-    )
-    beside = [(size - _NEAR, size + _NEAR) for size in sizes]
+    # Only close to a formula's own number has exp(-(t - 2020)^2) a usable value, or does n - 1e9
+    # change its sign.
+    sizes = sorted({math.log10(abs(n.p)) - math.log10(n.q) for n in both.atoms(sp.Rational) if n})
+    beside = [(size - _NEAR, size + _NEAR) for size in sizes if abs(size) > 1]
+    scales: list[Any] = [_DECADES, beside] if beside else [_DECADES]  # which take turns
     generator, agreed = random.Random(0), 0
     point: dict[sp.Symbol, Decimal] = {}
     broken: list[set[sp.Symbol]] = []  # the symbols of each part that had no usable value
-    for _ in range(_MOST_DRAWS):
+    for draw in range(len(scales) * _MOST_DRAWS):
         # Few points would suit ten roots like sqrt(a - b) at once. So after a miss, draw again
         # only for the smallest parts that failed.
         fewest = min(map(len, broken), default=0)
-        decades = generator.choice([*_DECADES, *beside] if broken else _DECADES)
+        decades = generator.choice(scales[draw % len(scales)])
         for symbol in symbols:
             if not broken or any(symbol in own for own in broken if len(own) == fewest):
                 point[symbol] = _draw(generator, decades, symbol in positive)
@@ -308,7 +324,7 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
                 return False
         agreed += 1
         unvisited -= _sides_taken(both, value) if unvisited else set()
-        if agreed >= _POINTS and not unvisited:
+        if agreed >= len(scales) * _POINTS and not unvisited:
             return True
     return None
 

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -286,7 +288,7 @@ def test_a_shorthand_may_repeat_a_named_sum_in_other_words():
 
 @pytest.mark.parametrize(
     "derived",
-    [[], float("nan"), sp.nan, a / 0, sp.Eq(a, b), TOWN, TOWN.odes],
+    [[], float("nan"), sp.nan, a / 0, sp.oo, a == b, sp.Eq(a, b), TOWN, TOWN.odes],
     ids=lambda x: type(x).__name__,
 )
 def test_whatever_is_no_formula_is_refused_by_the_claims_name(derived):
@@ -297,3 +299,29 @@ def test_whatever_is_no_formula_is_refused_by_the_claims_name(derived):
 def test_formulas_may_come_as_an_array_or_as_the_values_of_a_mapping():
     printed = np.array(["pi - force*S", "force*S - (g + μ)*I"])
     judged(printed, TOWN.odes.values(), "reproduced", model=TOWN)
+
+
+def test_an_exact_number_stays_exact():
+    judged("3*k*a", "a", "reproduced", let={"k": Fraction(1, 3)})
+    judged("2^53", 2**53 + 1, "not reproduced")
+    judged("1", 10**400, "not reproduced")
+
+
+@pytest.mark.parametrize("size", ["1e6", "1e9", "1e14", "1e-14"])
+@pytest.mark.parametrize("order", ["n - {}", "{} - n"])
+def test_points_lie_on_both_sides_of_a_formulas_own_numbers(size, order):
+    excess = f"({order.format(size)})"
+    judged(f"sqrt({excess}^2)", excess, "not reproduced")
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived"),
+    [("b*x^0.33", "b*x^0.333"), ("a + exp(-(t - 2020)^2)", "a"), ("exp(0.123*t)", "exp(0.457*t)")],
+)
+def test_a_gap_is_not_factored_as_a_polynomial_of_huge_degree(printed, derived, monkeypatch):
+    """Which takes minutes, in loops that the limit on calls does not see."""
+    factored = []
+    monkeypatch.setattr(sp, "factor", lambda gap: factored.append(gap) or gap)
+    claim = judged(printed, derived, "not reproduced")
+    assert not any(gap.atoms(sp.Pow, sp.exp) for gap in factored)
+    assert sp.expand(ep.parse(claim.deviation) - ep.parse(f"{printed} - ({derived})")) == 0

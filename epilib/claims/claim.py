@@ -7,7 +7,7 @@ a setting that the paper omits could close the gap, and `not reproduced` otherwi
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -124,7 +124,7 @@ def judge_number(
         shown = quote(", ".join(map(str, values))) if tried else "nothing"
         raise ValueError(f"The claim {name} needs a finite computed value, not {shown}.")
 
-    verdict = _first_to_pass(tried, lambda value: printed.matches(value, tolerance))
+    verdict = next((v for v in tried if printed.matches(tried[v], tolerance)), "not reproduced")
     # Show the value that matched or, if none did, the last one tried.
     value = tried.get(verdict, list(tried.values())[-1])
     reading = next(reading for reading in tried if tried[reading] == value)
@@ -199,16 +199,9 @@ def judge_statement(
             "published": published,
             "computed": str(evidence),
             "as_printed": "does not hold" if failed_as_printed and len(given) > 1 else "",
-            "verdict": _first_to_pass(tests, bool),
+            "verdict": next((verdict for verdict in tests if tests[verdict]), "not reproduced"),
         }
     )
-
-
-def _first_to_pass(tried: Mapping[str, Any], passes: Callable[[Any], bool]) -> str:
-    for verdict, reading in tried.items():
-        if passes(reading):
-            return verdict
-    return "not reproduced"
 
 
 def _as_float(value: Any) -> float:

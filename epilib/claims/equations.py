@@ -26,7 +26,7 @@ from epilib.model import Model, parse
 from epilib.model.budget import USUAL_CALLS, within_budget
 from epilib.model.initial import in_order
 from epilib.model.notation import INEQUALITIES, SMOOTH, mod
-from epilib.model.parsing import NAME, Parser, names_in
+from epilib.model.parsing import MAX_DIGITS, NAME, Parser, names_in
 from epilib.model.schedule import Scheduled
 from epilib.precise import Point, evaluate, many_digits
 
@@ -299,8 +299,8 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
     conditions = {*_under_roots(both), *(positive & set(parts))}
     # Only close to a formula's own number has exp(-(t - 2020)^2) a usable value, or does n - 1e9
     # change its sign.
-    sizes = sorted({math.log10(abs(n.p)) - math.log10(n.q) for n in both.atoms(sp.Rational) if n})
-    beside = [(size - _NEAR, size + _NEAR) for size in sizes if abs(size) > 1]
+    powers_of_ten = {math.log10(abs(n.p)) - math.log10(n.q) for n in both.atoms(sp.Rational) if n}
+    beside = [(k - _NEAR, k + _NEAR) for k in sorted(powers_of_ten) if 1 < abs(k) < MAX_DIGITS]
     scales: list[Any] = [_DECADES, beside] if beside else [_DECADES]  # which take turns
     generator, agreed = random.Random(0), 0
     point: dict[sp.Symbol, Decimal] = {}
@@ -312,7 +312,8 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
         decades = generator.choice(scales[draw % len(scales)])
         for symbol in symbols:
             if not broken or any(symbol in own for own in broken if len(own) == fewest):
-                point[symbol] = _draw(generator, decades, symbol in positive)
+                size = Decimal(repr(10 ** generator.uniform(*decades)))
+                point[symbol] = size if symbol in positive or generator.random() < 0.5 else -size
         with many_digits(_DIGITS):
             value = dict(zip(parts, evaluate(parts, point), strict=True))
             failed = [part for part in conditions if not value[part] > 0]
@@ -327,11 +328,6 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
         if agreed >= len(scales) * _POINTS and not unvisited:
             return True
     return None
-
-
-def _draw(generator: random.Random, decades: tuple[float, float], positive: bool) -> Decimal:
-    size = Decimal(repr(10 ** generator.uniform(*decades)))
-    return size if positive or generator.random() < 0.5 else -size
 
 
 def _sides_taken(both: sp.Tuple, value: Values) -> set[tuple[sp.Expr, sp.Expr]]:

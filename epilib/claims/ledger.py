@@ -265,7 +265,7 @@ class Ledger:
         """
         given = readings(holds, corrected, calibrated)
         judgement = judge_statement(name, published, given, varied, evidence)
-        self._record([self._claim(name, judgement, expect, where=where, what="", note=note)])
+        self._record([self._claim(name, judgement, expect, where=where, note=note)])
 
     def untestable(
         self, name: str, where: str, published: str, *, note: str, kind: str = "statement"
@@ -273,9 +273,7 @@ class Ledger:
         """Record a claim of any `kind` that cannot be tested; the `note` says what is lacking."""
         require_known([kind], ["number", "equation", "statement"], "kind")
         judgement = _untestable(kind, published)
-        self._record(
-            [self._claim(name, judgement, "not testable", where=where, what="", note=note)]
-        )
+        self._record([self._claim(name, judgement, "not testable", where=where, note=note)])
 
     def show(self, *names: str, notes: bool = True) -> Excerpt:
         """The claims and tables with these `names`, to show where a chapter discusses them.
@@ -293,7 +291,7 @@ class Ledger:
     def _claim(self, name: str, judgement: Judgement, expect: str, **place: str) -> Claim:
         """The claim, if its verdict is the expected one."""
         require_known([expect], VERDICTS, "verdict")
-        fields = {field: str(text) for field, text in (judgement.fields | place).items()}
+        fields = {key: str(text) for key, text in {"what": "", **judgement.fields, **place}.items()}
         claim = Claim(id=f"{self.paper}.{name}", paper=self.paper, **fields)
         if claim.verdict != expect:
             raise ClaimError(

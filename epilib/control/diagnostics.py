@@ -174,13 +174,6 @@ def after_grid_error(grid: Grid, error: float, steps_are_given: bool) -> str:
     return f"{cause} Give steps={2 * grid.steps}, or a shorter horizon."
 
 
-def after_unsettled_cost(grid: Grid) -> str:
-    return (
-        f"The cost is still changing at {grid.steps} steps, as it does when a control has a very "
-        f"short spike. Narrow the controls' bounds, or give steps={grid.steps} to accept that grid."
-    )
-
-
 def after_no_convergence(
     sweeper: Sweeper, sweep: Sweep, count: int, method: str, stalled: bool, steps_are_given: bool
 ) -> str:

@@ -4,7 +4,6 @@ u^1.5 has none below zero. u log(u) and -log(1 - u) have none even on the bounds
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
@@ -19,7 +18,6 @@ from .problem import constants, edges, interior_points, linear_zero, natural_bou
 # How far inside a bound without a value to stay, as shares of the control's range.
 _MARGIN = 1e-12  # always: too little to show in an answer
 _MARGIN_OF_GUESS = 0.01  # at first, because the slope is enormous next to such a bound
-_WEAKER_GUESSES = (1e-2, 1e-4)  # as shares of a first guess that has failed
 _SAME_BOUND = 1e-14  # of the range: the rounding in an edge such as 0.3 in log(1 - u / 0.3)
 
 
@@ -43,13 +41,6 @@ def domain(system: OptimalitySystem, name: str) -> tuple[float, float, float]:
     if _is_singular(system, name, guess):  # as (u^2)^0.75 is at 0, where its slope reads 0 / 0
         guess += _MARGIN_OF_GUESS * width
     return low, high, min(max(guess, low), high)
-
-
-def other_guesses(guess: np.ndarray, low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:
-    """Constant controls, each a column like `guess`: weaker ones, then some across the bounds."""
-    for share in _WEAKER_GUESSES:
-        yield np.clip(share * guess, low, high)
-    yield from constant_plans(low, high)
 
 
 def constant_plans(low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:

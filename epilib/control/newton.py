@@ -55,7 +55,9 @@ def newton_iteration(sweeper: Sweeper, sweep: Sweep, downhill: bool) -> Iterator
                 if downhill and trial.cost < sweep.cost:
                     break
                 before, after = distance_from_law(sweep), distance_from_law(trial)
-                if _succeeds(sweep, trial, before, after, downhill):
+                about_level = trial.cost < sweep.cost + _COST_NOISE * sweep.cost_scale
+                is_near_enough = after < (before if downhill else _RESIDUAL_RISE * before)
+                if is_near_enough and (about_level or not downhill):
                     break
             floor = _SHARE_OF_CURVATURE * _typical_curvature(sweeper, sweep) + _LEAST_DAMPING
             damping = _DAMPING_RISE * damping + floor
@@ -94,14 +96,6 @@ def _typical_curvature(sweeper: Sweeper, sweep: Sweep) -> np.ndarray:
     for j in sweeper.not_quadratic:  # whose curvature may be unbounded
         typical[j] = sweeper.largest_marginal_cost(sweep)[j] / sweeper.sizes(sweep, sweep.u)[j]
     return typical
-
-
-def _succeeds(sweep: Sweep, trial: Sweep, before: float, after: float, downhill: bool) -> bool:
-    """Whether to accept a trial on the controls' distance from their law, before and after."""
-    if not downhill:
-        return after < _RESIDUAL_RISE * before
-    about_level = trial.cost < sweep.cost + _COST_NOISE * sweep.cost_scale
-    return about_level and after < before
 
 
 def _mean_curvature(sweeper: Sweeper, sweep: Sweep, law: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from epilib.display import Summarised, progress
 from epilib.model import Model, parse
 
 from . import diagnostics
-from .domain import other_guesses
+from .domain import constant_plans
 from .grids import Grid, controls_on, grid_error, grids, switch_nodes
 from .jumps import StateJumps
 from .newton import newton_iteration
@@ -28,6 +28,7 @@ _COARSE_SWEEPS = 100
 _SWEEPS_BETWEEN_CHECKS = 10  # that the grid still suits the controls; a check costs one sweep
 _PATIENCE = 25  # sweeps without progress, after which Newton's method has stalled
 _LEAST_PROGRESS = 1e-7  # of the cost, in those sweeps
+_WEAKER_GUESSES = (1e-2, 1e-4)  # as shares of a first guess that has failed
 _MOST_FAILURES = 4  # final grids without convergence; each takes twice as long as the last
 
 # How far halving the steps may move the states or the cost.
@@ -199,7 +200,9 @@ class _Solver:
         # On a fine grid, a failure is likely the guess's fault: it may spend a stock into debt.
         if grid.final and self.warms_up and not self.tried_other_guesses:
             self.tried_other_guesses = True
-            for guess in other_guesses(self.sweeper.guess, self.sweeper.low, self.sweeper.high):
+            low, high = self.sweeper.low, self.sweeper.high
+            weaker = [np.clip(share * self.sweeper.guess, low, high) for share in _WEAKER_GUESSES]
+            for guess in weaker + constant_plans(low, high):
                 yield np.tile(guess, len(grid.t))
 
     def iterate(self, grid: Grid, first: Sweep) -> Sweep | None:
@@ -212,7 +215,11 @@ class _Solver:
         if not grid.final:
             tolerance = max(tolerance, _COARSE_TOLERANCE)
             most_sweeps = min(most_sweeps, _COARSE_SWEEPS)
-        for number, sweep in enumerate(self._sweeps_from(first)):
+        if self.method == "plain":
+            sweeps = plain_iteration(self.sweeper, first)
+        else:
+            sweeps = newton_iteration(self.sweeper, first, downhill=not self.typed_adjoints)
+        for number, sweep in enumerate(sweeps):
             residual = self.sweeper.residual(sweep)
             self.history.append((grid.steps, sweep.cost, residual))
             if number >= most_sweeps or (self.must_converge and residual <= tolerance):
@@ -241,11 +248,6 @@ class _Solver:
     def _is_usable(self, sweep: Sweep) -> bool:
         return grid_error(self.sweeper, sweep) < _USABLE_GRID_ERROR
 
-    def _sweeps_from(self, first: Sweep) -> Iterator[Sweep]:
-        if self.method == "plain":
-            return plain_iteration(self.sweeper, first)
-        return newton_iteration(self.sweeper, first, downhill=not self.typed_adjoints)
-
     def objection_to(self, grid: Grid, sweep: Sweep | None, previous: Sweep | None) -> str:
         """Why a finer grid is needed, or "". It raises if a finer grid would not help."""
         if sweep is None:
@@ -272,7 +274,11 @@ class _Solver:
         if self.steps_are_given or not self.warms_up:
             return ""
         if previous is None or abs(previous.cost - sweep.cost) > _SETTLED_COST * sweep.cost_scale:
-            return diagnostics.after_unsettled_cost(grid)
+            return (
+                f"The cost is still changing at {grid.steps} steps, as it does when a control has "
+                "a very short spike. Narrow the controls' bounds, or give "
+                f"steps={grid.steps} to accept that grid."
+            )
         return ""
 
     def plan(self, sweep: Sweep) -> Plan:

@@ -53,6 +53,7 @@ _BRACKETS = {"(": ")", "[": "]"}
 
 MAX_TEXT = 200_000  # characters in one model
 ARROW = re.compile(r"->|→")
+_FLOW = re.compile(rf"({NAME})?\s*(?:{ARROW.pattern})\s*(?:({NAME})\s*)?:(.*)")
 _DERIVATIVE = re.compile(rf"(?:d\s*({NAME})\s*/\s*dt|({NAME})\s*['′’])\s*=(.*)")
 
 
@@ -83,8 +84,11 @@ def split_lines(text: str) -> tuple[list[FlowLine], dict[str, str], dict[str, Su
     sums: dict[str, SumLine] = {}
     for line in text.lstrip("\ufeff").splitlines():  # Windows may put this mark first
         line = line.partition("#")[0].strip()
-        if flow := _as_flow(line):
-            flows.append(flow)
+        if flow := _FLOW.fullmatch(line):
+            source, target, rate = flow.groups("")
+            if source == target:
+                raise ModelError(f"A flow needs two different ends.\n    in: {quote(line)}")
+            flows.append(FlowLine(source, target, rate, line))
         elif derivative := _DERIVATIVE.fullmatch(line):
             state = derivative[1] or derivative[2]
             if state in odes:
@@ -104,19 +108,6 @@ def split_lines(text: str) -> tuple[list[FlowLine], dict[str, str], dict[str, Su
     if not flows and not odes:
         raise ModelError("The model has no flows. Write one a line, as 'S -> I : rate'.")
     return flows, odes, sums
-
-
-def _as_flow(line: str) -> FlowLine | None:
-    ends, colon, rate = line.partition(":")
-    sides = [side.strip() for side in ARROW.split(ends)]
-    if not colon or len(sides) != 2:
-        return None
-    if not all(side == "" or re.fullmatch(NAME, side) for side in sides):
-        return None
-    source, target = sides
-    if source == target:
-        raise ModelError(f"A flow needs two different ends.\n    in: {quote(line)}")
-    return FlowLine(source, target, rate, line)
 
 
 def parse(formula: Any, names: Mapping[str, sp.Expr] | None = None, *, line: str = "") -> sp.Expr:

@@ -191,7 +191,8 @@ def judge_statement(
 ) -> Judgement:
     tests = given if varied is None else {**given, "not testable": varied}
     if not given or not all(map(_is_true_or_false, tests.values())):
-        raise ValueError(f"The claim {name} needs a test that is True or False, not {tests}.")
+        found = tests or "None, which means that nothing was decided"
+        raise ValueError(f"The claim {name} needs a test that is True or False, not {found}.")
     failed_as_printed = "reproduced" in given and not given["reproduced"]
     return Judgement(
         {

@@ -118,6 +118,8 @@ def test_bad_claims(ledger, arguments, options, cause):
 def test_a_statement_needs_a_real_test(ledger):
     with pytest.raises(ValueError, match="True or False"):
         ledger.statement("x", "here", "so", "yes", evidence="1", expect="reproduced")
+    with pytest.raises(ValueError, match="not None, which means that nothing was decided"):
+        ledger.statement("x", "here", "so", None, evidence="1", expect="reproduced")
 
 
 def test_a_statement_may_be_decided_by_sympy(ledger):

@@ -48,8 +48,9 @@ def scan(
     """Simulate many sets of parameter values and initial values: a grid, or a table's rows.
 
     The sets advance together, each with its own steps, by the Dormand-Prince method of order 8.
-    A set that turns out stiff is handed to the solver of `simulate`. So is every set of a closed
-    loop whose law divides by a state, so that the divisor is watched.
+    A set that turns out stiff is handed to the solver of `simulate`. So is a set in which a state
+    grows from a size too small to follow, and every set of a closed loop whose law divides by a
+    state, so that these are watched.
 
     Parameters
     ----------
@@ -113,7 +114,10 @@ def scan(
                 bar.update()
 
     settle_negatives(model, outputs, paths)
-    _warn_of_divisors(alarms, sets)
+    if alarms:
+        first = min(alarms)
+        where = f"{len(alarms)} of {sets.size} sets, first with {sets.describe(first)}"
+        warnings.warn(f"{alarms[first]} It happens in {where}.", RuntimeWarning, stacklevel=2)
     return _tabulate(model, sets, np.asarray(times), paths)
 
 
@@ -200,7 +204,7 @@ def _with_own_values(
 def _solve_alone(
     model: Model, sets: _Sets, i: int, outputs: np.ndarray, rtol: float, atol: float | None
 ) -> tuple[np.ndarray, list[str]]:
-    """The path of set `i` by LSODA, and the alarms about its divisors."""
+    """The path of set `i` by LSODA, and the alarms about its divisors and lost states."""
     grid = watched_times(model, outputs, 0.0)
     initial, parameters = sets.initial[:, i], sets.parameters[:, i]
     try:
@@ -208,17 +212,6 @@ def _solve_alone(
     except SolverError as error:
         raise SolverError(f"{error} It was run with {sets.describe(i)}.") from None
     return path[np.searchsorted(grid, outputs)], alarms
-
-
-def _warn_of_divisors(alarms: Mapping[int, str], sets: _Sets) -> None:
-    if alarms:
-        first = min(alarms)
-        warnings.warn(
-            f"{alarms[first]} It happens in {len(alarms)} of {sets.size} sets, "
-            f"first with {sets.describe(first)}.",
-            RuntimeWarning,
-            stacklevel=3,
-        )
 
 
 def _tabulate(model: Model, sets: _Sets, times: np.ndarray, paths: np.ndarray) -> pd.DataFrame:

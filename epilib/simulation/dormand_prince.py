@@ -17,7 +17,8 @@ from epilib.model.parsing import TIME
 from epilib.model.structure import depends_on_time
 
 from .butcher_tableau import ERROR_3, ERROR_5, STAGES, A, B, C
-from .lsoda import NEGLIGIBLE
+from .lsoda import BARELY_FOLLOWED, NEGLIGIBLE
+from .state_switches import steps_on_states
 from .time_switches import FEWEST_FORCED_STEPS, just_inside, switch_parameters, switch_times
 
 # For each stage, the weights of the state and of the earlier stages.
@@ -29,6 +30,7 @@ _THIRD_ORDER_WEIGHT = 0.01  # in DOP853's blend of the two estimates
 _FIRST_STEPS = 1000  # the first step is the whole run over this; the error control corrects it
 _SAFETY = 0.9  # aim below the tolerance, so that few steps are rejected
 _LEAST_FACTOR, _GREATEST_FACTOR = 0.1, 10  # by which one step may differ from the last
+_REGROWTH = 1e20  # from a state's lowest size, which is more than the solver's own errors make
 
 # A stiff set needs very many explicit steps, and is cheaper by LSODA. The more sets share each
 # step, the more steps are worth taking.
@@ -49,6 +51,7 @@ class _Running:
     t: np.ndarray
     step: np.ndarray  # the length to try next
     stops_reached: np.ndarray
+    lowest: np.ndarray  # the least size to which each state has fallen
 
     def keep(self, wanted: np.ndarray) -> None:
         if not wanted.all():
@@ -75,12 +78,14 @@ def solve_together(
     stops = _stops(model, parameters, times)
     switches = len(switch_times(model, parameters[:, 0], 0, end))
     longest_step = end / FEWEST_FORCED_STEPS if stepper.forced else np.inf
+    has_thresholds = bool(steps_on_states(model))
     sets = _Running(
         numbers=np.arange(count),
         x=initial,
         t=np.zeros(count),
         step=np.full(count, end / _FIRST_STEPS),
         stops_reached=np.zeros(count, dtype=int),
+        lowest=np.where(initial == 0, np.inf, np.abs(initial)),
     )
 
     for steps_taken in range(1, _MAX_STEPS + _MAX_STEPS_PER_STOP * stops.shape[1] + 1):
@@ -91,8 +96,10 @@ def solve_together(
 
         # Accept it where the error is within the tolerance, and choose the next length.
         accepted = error <= 1
-        landed = accepted & (h == stop - sets.t)
-        sets.x = np.where(accepted, trial, sets.x)
+        # A step that overshoots a threshold at 0 is left to LSODA, which finds it exactly.
+        overshot = has_thresholds and accepted & (trial * sets.x < 0).any(axis=0)
+        lost = overshot | _move(sets, np.where(accepted, trial, sets.x), stepper.atol)
+        landed = accepted & ~lost & (h == stop - sets.t)
         sets.t = np.where(landed, stop, sets.t + h * accepted)
         proposal = h * _step_factor(error)
         # A step that was cut short by a stop is no reason for the next to be short.
@@ -101,12 +108,24 @@ def solve_together(
         if landed.any():
             _record(paths, times, sets, landed)
             sets.stops_reached += landed
-        sets.keep(sets.t < end)
+        sets.keep((sets.t < end) & ~lost)
         if steps_taken % _STEPS_BETWEEN_REVIEWS == 0:
             sets.keep(~_seem_stiff(sets, end, switches))
         if len(sets.numbers) == 0:
             break
     return paths
+
+
+def _move(sets: _Running, x: np.ndarray, atol: float) -> np.ndarray:
+    """Move to `x`, and say which sets have a state that grows from a size too small to follow."""
+    sizes, floor = np.abs(x), BARELY_FOLLOWED * atol
+    np.minimum(sets.lowest, sizes, out=sets.lowest, where=sizes < np.abs(sets.x))
+    sets.x = x
+    if sets.lowest.min() >= floor:
+        return np.zeros(len(sets.t), dtype=bool)
+    x[(sizes > 0) & (sizes < TINY)] = TINY  # from 0, its growth could not be seen
+    grown = (sizes > 10 * floor) | (sizes > _REGROWTH * (sets.lowest + TINY))
+    return np.asarray((grown & (sets.lowest < floor)).any(axis=0))
 
 
 def _stops(model: Model, parameters: np.ndarray, times: np.ndarray) -> np.ndarray:

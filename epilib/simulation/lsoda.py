@@ -5,6 +5,7 @@ LSODA takes Adams steps while the equations are easy, and implicit steps once th
 
 import math
 import warnings
+from array import array
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
@@ -23,13 +24,20 @@ from .time_switches import FEWEST_FORCED_STEPS, Numbers, just_inside, switch_tim
 
 # An infection can sink to 1e-50 and come back, so by default every error is relative.
 NEGLIGIBLE = 1e-100
-# Where that is too strict, states below this share of the largest are followed less closely.
+BARELY_FOLLOWED = 1e4  # times atol; a smaller state keeps fewer than four digits in a step
+_UNDERFLOW = 1e-280  # LSODA divides by a small share of each state, which overflows below this
+# Where relative errors are too strict, states below this share of the largest get an absolute one.
 _MINOR_SHARE = 1e-4
+# The atol of an empty class at first, and at most, as shares of the largest state.
+_FIRST_ATOL, _LOOSEST_ATOL = 1e-40, 1e-16
+_FIRST_STEP = 1e-22  # of the time; LSODA's own is too long for a class that fills as t^2 does
+_SUDDEN = 1e-5  # a class that doubles within this share of the time is being filled from outside
 _MAX_STEPS = 1_000_000  # between two output times
 _BLOWN_UP = 1e9  # times the largest initial value
 # The solver has stalled if this many evaluations add less than this share to the time covered.
 _STALL_CALLS = 20_000
 _STALL_PROGRESS = 1e-3
+_CALLS_BETWEEN_LOOKS = 8  # at the solution; a step takes about two
 _MANY_PIECES = 1000  # fewer are solved in a moment, and need no progress bar
 _THRESHOLD_RTOL = 1e-10  # at most, so that the solver's error is far below a ramp's width
 
@@ -43,8 +51,12 @@ def solve(
     rtol: float = 1e-10,
     atol: float | None = None,
     max_steps: int = _MAX_STEPS,
+    trail: "array[float] | None" = None,
 ) -> np.ndarray:
-    """`simulate` on bare arrays and with no checks of input: a row for each time."""
+    """`simulate` on bare arrays and with no checks of input: a row for each time.
+
+    `trail` gains a row for every few of the solver's own steps: t, the atol in use, and the states.
+    """
     current = np.array(state, dtype=float)
     path = np.empty((len(times), len(state)))
     path[times == start] = current
@@ -61,6 +73,8 @@ def solve(
         piece = solver.solve_piece(current, stops, atol)
         path[first:last] = piece[1:-1]
         current = piece[-1]
+        if trail is not None:
+            trail += solver.trail
     return path
 
 
@@ -70,6 +84,42 @@ def values_along(
     """The value of each formula (a row) at each time of a path."""
     with np.errstate(all="ignore"):
         return stacked(model.function(formulas)(times, path.T, np.array(values)), times.shape)
+
+
+def _without_error(size: float, overshoot: float) -> float:
+    """A state as the rates see it. An error below 0 must not grow into a negative epidemic."""
+    if size < 0:
+        return size if size < -overshoot - BARELY_FOLLOWED * NEGLIGIBLE else -_UNDERFLOW
+    return 0.0 if size < _UNDERFLOW else size
+
+
+class _Atols:
+    """Each state's atol, in an array that LSODA reads anew at every step.
+
+    A rate that rises from zero, as t - 21 does, is at first mostly rounding error. An empty class
+    that it fills has no relative accuracy, so step after step fails until its atol is loosened.
+    """
+
+    def __init__(self, x: list[float], rtol: float, atol: float, duration: float) -> None:
+        largest = max(map(abs, x)) or 1.0
+        self.rtol, self.atol, self.moment = rtol, atol, _SUDDEN * duration
+        self.loosest = max(atol, _LOOSEST_ATOL * largest)
+        self.by_state = np.array([atol if size else max(atol, _FIRST_ATOL * largest) for size in x])
+        self.empty = [i for i, size in enumerate(x) if abs(size) <= self.loosest]
+
+    def loosen(self, x: list[float], slopes: tuple[float, ...], failed_step: float) -> None:
+        """Only for a class that is being filled. What grows by itself must be followed."""
+        for i in self.empty:
+            size, slope, atol = abs(x[i]), abs(slopes[i]), self.by_state[i]
+            if slope and (atol > self.atol or size < slope * self.moment):
+                allowed = max(atol, self.rtol * (size + slope * failed_step))
+                self.by_state[i] = min(10 * allowed, self.loosest)
+
+    def tighten(self, x: list[float], slopes: tuple[float, ...]) -> None:
+        """Be strict with a class that has begun to fall, since a trough may lie ahead."""
+        for i in self.empty:
+            if x[i] * slopes[i] < 0:
+                self.by_state[i] = self.atol
 
 
 class _Lsoda:
@@ -83,61 +133,66 @@ class _Lsoda:
         self.max_steps = max_steps
         self.rates = model.function(scalar=True)
         self.has_thresholds = bool(state_switches.steps_on_states(model))
+        self.overshoots = state_switches.overshoots(model)
         # Loose tolerances would let a solver crawl along a threshold, or stick to it too long.
         self.rtol = min(rtol, _THRESHOLD_RTOL) if self.has_thresholds else rtol
-        self.ramps_to_try = list(state_switches.RAMP_WIDTHS)
+        self.ramps_to_try = list(state_switches.RAMP_WIDTHS) if self.has_thresholds else []
         self.last_point: dict[str, float] = {}  # every value by name, where a try last failed
         # To SciPy, 0 means no limit.
         self.longest_step = span / FEWEST_FORCED_STEPS if depends_on_time(model) else 0.0
 
     def solve_piece(self, state: np.ndarray, stops: np.ndarray, atol: float | None) -> np.ndarray:
         """As `run`, with further tries if that fails."""
-        if not self.has_thresholds:
-            return self.run_strictly_or_not(state, stops, atol)
+        if self.has_thresholds:
+            atol = None
         while True:
             try:
-                if len(self.ramps_to_try) == len(state_switches.RAMP_WIDTHS):
-                    return self.run(state, stops, NEGLIGIBLE)
-                return self.run_strictly_or_not(state, stops, None)
+                return self.run(state, stops, atol or NEGLIGIBLE)
+            except SolverError:
+                if atol is not None:
+                    raise
+            try:
+                # A threshold is first given a ramp. Then a state may be made of rounding errors.
+                if len(self.ramps_to_try) < len(state_switches.RAMP_WIDTHS):
+                    largest = np.abs(state).max() or 1.0
+                    return self.run(state, stops, self.rtol * _MINOR_SHARE * largest)
             except SolverError:
                 if not self.ramps_to_try:
                     raise
             odes = state_switches.with_ramps(self.model, self.ramps_to_try.pop(0), self.last_point)
             self.rates = self.model.function(odes, scalar=True)
 
-    def run_strictly_or_not(
-        self, state: np.ndarray, stops: np.ndarray, atol: float | None
-    ) -> np.ndarray:
-        try:
-            return self.run(state, stops, atol or NEGLIGIBLE)
-        except SolverError:
-            if atol is not None:
-                raise
-        # A state made of rounding errors, or switched on from zero, has no relative accuracy.
-        largest = np.abs(state).max() or 1.0
-        return self.run(state, stops, self.rtol * _MINOR_SHARE * largest)
-
     def run(self, state: np.ndarray, stops: np.ndarray, atol: float) -> np.ndarray:
         """The states at the `stops`, the first and last of which are the ends of the piece."""
         begin, end = float(stops[0]), float(stops[-1])
         earliest, latest = just_inside(begin, end)
-        t, x = begin, state.tolist()  # the last point tried, for the error message
-        calls = 0
-        elapsed_at_last_check = 0.0
+        t, x = begin, state.tolist()  # the last point tried
+        slopes: tuple[float, ...] = ()
+        calls, last_elapsed, elapsed_at_last_check = 0, 0.0, 0.0
+        near_zero = min(filter(None, x), default=1) < NEGLIGIBLE
+        atols = _Atols(x, self.rtol, atol, end - begin)
+        self.trail = array("d", [t, atol, *x])
 
-        def rates(elapsed: float, y: np.ndarray) -> tuple[Any, ...]:
-            nonlocal t, x, calls, elapsed_at_last_check
-            t = min(max(begin + elapsed, earliest), latest)
-            x = y.tolist()
-            calls += 1
-            if calls % _STALL_CALLS == 0:
-                if elapsed - elapsed_at_last_check <= _STALL_PROGRESS * elapsed:
-                    raise ArithmeticError
-                elapsed_at_last_check = elapsed
-            result = self.rates(t, x, self.values)
-            if not math.isfinite(sum(result)):
+        def rates(elapsed: float, y: np.ndarray) -> tuple[float, ...]:
+            nonlocal t, x, slopes, near_zero, calls, last_elapsed, elapsed_at_last_check
+            if elapsed < last_elapsed:
+                atols.loosen(x, slopes, failed_step=last_elapsed - elapsed)
+            last_elapsed, t = elapsed, begin + elapsed
+            t = earliest if t < earliest else latest if t > latest else t
+            x = list(map(_without_error, y.tolist(), self.overshoots)) if near_zero else y.tolist()
+            slopes = self.rates(t, x, self.values)
+            if not math.isfinite(sum(slopes)):
                 raise ArithmeticError
-            return result
+            calls += 1
+            if calls % _CALLS_BETWEEN_LOOKS == 0:
+                near_zero = min(filter(None, y.tolist()), default=1) < NEGLIGIBLE
+                self.trail.fromlist([t, atol, *x])
+                atols.tighten(x, slopes)
+                if calls % _STALL_CALLS == 0:
+                    if elapsed - elapsed_at_last_check <= _STALL_PROGRESS * elapsed:
+                        raise ArithmeticError
+                    elapsed_at_last_check = elapsed
+            return slopes
 
         try:
             with warnings.catch_warnings(action="ignore"):  # the report is read instead
@@ -147,7 +202,8 @@ class _Lsoda:
                     stops - begin,  # counted from 0, the first steps can be as short as they need
                     tfirst=True,
                     rtol=self.rtol,
-                    atol=atol,
+                    atol=atols.by_state,
+                    h0=_FIRST_STEP * end if begin == 0 and atols.by_state.max() > atol else 0.0,
                     tcrit=[end - begin],
                     hmax=self.longest_step,
                     mxstep=self.max_steps,

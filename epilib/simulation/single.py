@@ -1,25 +1,32 @@
 """Solve a model's equations forward in time, for one set of values.
 
-The solution is watched for what a solver lets pass: negative compartments and vanishing divisors.
+The solution is watched for what a solver lets pass: negative compartments, vanishing divisors,
+and states that grow again from a size too small to follow.
 """
 
 import warnings
+from array import array
 
 import numpy as np
 import pandas as pd
 import sympy as sp
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
 from epilib.checks import SOLVER_ERROR, SolverError, check_tolerances, checked_times
 from epilib.model import Model
+from epilib.model.codegen import stacked
 
-from .lsoda import NEGLIGIBLE, solve, values_along
+from .lsoda import BARELY_FOLLOWED, NEGLIGIBLE, solve, values_along
 from .time_switches import Numbers
 
 _VANISHED = 1e-6  # of a divisor's largest size so far
 # The shares of a run at which divisors are looked at: evenly, and densely near the start.
 _WATCHED = np.union1d(np.linspace(0, 1, 2001), np.geomspace(1e-6, 1, 2001))
 _POINTS_TO_TIME_EVENT = 1001  # enough for the three digits that the warning gives
+_MATTERS = 1e-50  # below this a state is nothing, however wrong its digits are
+_HARMLESS_ERROR = 1e-3  # as a share of a state that has come back
+_FORGOTTEN = -1000  # a fall by this many e-folds leaves nothing that a float can hold
 
 
 def simulate(
@@ -41,7 +48,8 @@ def simulate(
         The time at which the initial values hold.
     rtol, atol : float
         The relative and absolute error allowed in a step. By default small states are
-        followed as closely as large ones. That is also tried if a run fails with your `atol`.
+        followed as closely as large ones, down to about 1e-96. That is also tried if your `atol`
+        makes a run fail, or loses a state that grows again. If that is lost too, it warns.
 
     Returns
     -------
@@ -90,16 +98,19 @@ def solve_watched(
     rtol: float,
     atol: float | None,
 ) -> tuple[np.ndarray, list[str]]:
-    """As `solve`, with a warning's text for each of the model's divisors that vanishes."""
-    divisors = model.divisors
+    """As `solve`, with a warning's text for each divisor that vanishes and each lost state."""
+    divisors, trail = model.divisors, array("d")
     try:
-        path = solve(model, state, values, times, start, rtol, atol)
+        path = solve(model, state, values, times, start, rtol, atol, trail=trail)
     except SolverError as error:
         if atol is not None:  # a class that sinks below it may turn negative, and then blow up
             return solve_watched(model, state, values, times, start, rtol, None)
         if not divisors:
             raise
         raise SolverError(f"{error} The law divides by {', '.join(map(str, divisors))}.") from None
+    alarms = _lost_states(model, values, np.reshape(trail, (-1, 2 + len(state))))
+    if alarms and atol is not None and atol > NEGLIGIBLE:
+        return solve_watched(model, state, values, times, start, rtol, None)
 
     def vanishing_time(divisor: sp.Expr) -> float | None:
         sizes = values_along(model, [divisor], times, path, values)[0]
@@ -117,7 +128,6 @@ def solve_watched(
         vanished = sign * values_along(model, [divisor], closer, detail, values)[0] <= floor[i]
         return float(closer[vanished.argmax()] if vanished.any() else times[i])
 
-    alarms = []
     for divisor in divisors:
         if (time := vanishing_time(divisor)) is not None:
             alarms.append(
@@ -125,6 +135,46 @@ def solve_watched(
                 "Distrust the control from then on, or keep the divisor away from zero."
             )
     return path, alarms
+
+
+def _lost_states(model: Model, values: Numbers, trail: np.ndarray) -> list[str]:
+    """A warning's text for each group of states that multiplies an error of atol until it matters.
+
+    Below atol a solver may keep a state too large, or lose it for good, so its path shows nothing.
+    But tiny states obey linear equations, whose largest eigenvalue is the growth rate of an error.
+    """
+    trail = trail[np.argsort(trail[:, 0], kind="stable")]  # a failed step goes back in time
+    t, atol, x = trail[:, 0], trail[:, 1], trail[:, 2:]
+    small = np.maximum(BARELY_FOLLOWED * atol, _MATTERS)
+    tiny = np.logical_or.accumulate(x != 0) & (np.abs(x) < small[:, None])
+    lost = tiny & (np.abs(x) < BARELY_FOLLOWED * atol[:, None])
+    if np.diff(t) @ lost[1:].any(axis=1) <= SOLVER_ERROR * np.diff(t).sum():
+        return []  # an empty class passes through these sizes in no time as it fills
+
+    # The Jacobian among the tiny states at each time, by differences, which also see a jump at 0.
+    sunk, zero = np.flatnonzero(tiny.any(axis=0)), np.where(tiny, 0, x)
+    points = [zero, *(zero + np.outer(small, unit) for unit in np.eye(x.shape[1])[sunk])]
+    with np.errstate(all="ignore"):
+        rates = stacked(
+            model.function()(t, np.transpose(points, (2, 0, 1)), np.array(values)),
+            (len(points), len(t)),
+        )
+        slopes = np.nan_to_num((rates[sunk, 1:] - rates[sunk, :1]) / small, posinf=0, neginf=0)
+    jacobians = np.moveaxis(slopes, -1, 0) * tiny[:, sunk, None] * tiny[:, None, sunk]
+
+    alarms = []
+    count, groups = connected_components(jacobians.any(axis=0), connection="strong")
+    for group in groups == np.arange(count)[:, None]:  # of states that feed one another
+        growth = np.linalg.eigvals(jacobians[:, group][:, :, group]).real.max(axis=1)
+        e_folds = np.cumsum(np.maximum(growth * np.diff(t, prepend=t[0]), _FORGOTTEN))
+        rise = e_folds - np.minimum.accumulate(e_folds)
+        if (rise > np.log(_HARMLESS_ERROR * small / atol)).any():
+            alarms.append(
+                f"{model.states[sunk[group][0]]} becomes too small to follow, and could grow "
+                "again later. Do not trust the result after that. In a real population it would "
+                "have died out. To keep it alive, add a small inflow from outside."
+            )
+    return alarms
 
 
 def settle_negatives(model: Model, times: np.ndarray, path: np.ndarray) -> None:

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from epilib.checks import MOST_VALUES, TINY, ModelError, checked_times, whole
 from epilib.display import progress
 from epilib.model import Model
-from epilib.model.flows import states_in
 
 from .rates import Rates, running_totals, which_event
 from .runs import Runs
@@ -46,7 +45,8 @@ def gillespie(
     ----------
     model : Model
         Given as flows, with whole numbers to start from. In a rate, zero times anything or
-        over anything is zero, so ``S * I / N`` is 0 when nobody is left.
+        over anything is zero, so ``S * I / N`` is 0 when nobody is left. A state whose ODE is
+        the rate of a flow, or a sum of such rates, counts the events of those flows.
     times : array
         Increasing times at which to report the states.
     runs : int
@@ -64,8 +64,8 @@ def gillespie(
     Raises
     ------
     ModelError
-        If a state has an ODE or a fractional start, or if a run meets a rate that is negative
-        or not finite, or an event that would take someone from an empty class.
+        If a state has any other ODE or a fractional start, or if a run meets a rate that is
+        negative or not finite, or an event that would take someone from an empty class.
     SolverError
         If there are so many events that the runs seem set to take over five minutes.
 
@@ -181,20 +181,13 @@ def _tabulate(model: Model, times: np.ndarray, counts: np.ndarray) -> pd.DataFra
 
 
 def _check_model(model: Model) -> None:
-    """Raise unless every state is a whole number that only flows can change."""
+    """Raise unless every state is a whole number and there are flows to change them."""
     if not model.flows:
         raise ModelError(
             "This model is given as ODEs, which do not say what the events are. Write it as "
             "flows, one a line, as ep.Model('S -> I : beta * S * I / N', ...)."
         )
-    counted = states_in(model.flows)
     for state, size in model.initial.items():
-        if state not in counted:
-            raise ModelError(
-                f"{state} is given by an ODE, which does not say what its events are. Write it "
-                f"as flows, such as '-> {state} : rate', or leave it out. To count a flow's "
-                "events, let the flow end in a class of its own."
-            )
         if not size.is_integer():
             raise ModelError(
                 f"Individuals are counted whole, but {state} starts at {size!r}. Give numbers of "

@@ -125,7 +125,7 @@ class RootSearch:
         endemic states that lie close to a disease-free one.
         """
         # Each conserved total makes one equation redundant, and takes its place.
-        independent_laws, redundant = _independent_rows_and_columns(self.laws[:, face])
+        independent_laws, redundant = independent_rows_and_columns(self.laws[:, face])
         laws = self.laws[independent_laws][:, face]
         totals = (self.laws @ self.initial)[independent_laws]
 
@@ -181,7 +181,7 @@ class RootSearch:
         return bool(np.linalg.svd(np.nan_to_num(equations), compute_uv=False)[-1] < _SINGULAR)
 
 
-def _independent_rows_and_columns(matrix: np.ndarray) -> tuple[list[int], list[int]]:
+def independent_rows_and_columns(matrix: np.ndarray) -> tuple[list[int], list[int]]:
     """As many of each as the matrix's rank, chosen by QR factorisation with pivoting."""
     rank = np.linalg.matrix_rank(matrix) if matrix.size > 0 else 0
     if rank == 0:

@@ -1,24 +1,28 @@
 """Equilibria and their stability."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import null_space
+import sympy as sp
 
 from epilib.checks import ROUNDING, ModelError
 from epilib.display import progress
 from epilib.model import Model
+from epilib.model.derivatives import derivative
 from epilib.model.flows import tallies
-from epilib.model.structure import conservation_laws, depends_on_time, submodel
+from epilib.model.structure import conservation_laws, depends_on_time, submodel, zero_parameters
+from epilib.simulation.state_switches import steps_on_states
 
-from .root_search import RootSearch
+from .linearised import in_numbers
+from .root_search import RootSearch, independent_rows_and_columns
 from .sensitivity import normalised_indices
 
-_ZERO_EIGENVALUE = 1e-12
+_ZERO_EIGENVALUE = 1e-12  # as a share of the fastest rate
 _MOST_DEGENERATE = 10  # more equilibria than this with a zero eigenvalue are samples of a continuum
 
 
@@ -97,6 +101,7 @@ def equilibria(model: Model, *, negative: bool = False) -> list[Equilibrium]:
     Newton's method is run from many fixed starting points spread over many orders of
     magnitude. That is a search, not a proof that there are no others. Totals that the model
     conserves are held at their initial values. A tally, on which no rate depends, need not rest.
+    It warns if a comparison such as ``(I > 0)`` switches at an equilibrium.
 
     Parameters
     ----------
@@ -120,7 +125,8 @@ def equilibria(model: Model, *, negative: bool = False) -> list[Equilibrium]:
     with np.errstate(all="ignore"):
         for roots in progress(None, "sets of states", search.roots_by_face(negative)):
             points += [_classify(active, search, root) for root in roots]
-            _require_isolated(points)
+            _require_isolated(active, points)
+    _warn_of_jumps(active, points)
     if active is not model:
         points = _with_tallies(model, points, negative)
     for point in points:
@@ -135,9 +141,26 @@ def without_tallies(model: Model) -> Model:
     return submodel(model, odes, model.initial) if counters and odes else model
 
 
-def _require_isolated(points: list[Equilibrium]) -> None:
-    degenerate = [point for point in points if (abs(point.eigenvalues) < _ZERO_EIGENVALUE).any()]
-    if len(degenerate) > _MOST_DEGENERATE:
+def _warn_of_jumps(model: Model, points: list[Equilibrium]) -> None:
+    """The Jacobian sees only one side of a comparison that is tied at an equilibrium."""
+    odes = sp.Tuple(*model.odes.values()).xreplace(zero_parameters(model))
+    for step, test in steps_on_states(model).items():
+        gaps = [in_numbers(sp.Matrix([test.lhs - test.rhs]), model, p.state) for p in points]
+        if odes.has(step.xreplace(zero_parameters(model))) and not np.all(gaps):
+            warnings.warn(
+                f"The comparison ({test}) switches exactly at an equilibrium. Eigenvalues cannot "
+                "see a switch, so `stable` may be wrong there: simulate from nearby to check it. "
+                "In place of a fixed rate r * (I > 0), write min(k * I, r) with a large k.",
+                stacklevel=3,
+            )
+
+
+def _require_isolated(model: Model, points: list[Equilibrium]) -> None:
+    degenerate = [
+        (abs(p.eigenvalues) <= _ZERO_EIGENVALUE * fastest_rate(model, p.state, p.eigenvalues)).any()
+        for p in points
+    ]
+    if sum(degenerate) > _MOST_DEGENERATE:
         raise ModelError(
             "The equilibria are not isolated: they form a continuum, as in a closed SIR model, "
             "where any number of people may be left susceptible. Let everyone who is infected "
@@ -176,16 +199,30 @@ def _classify(model: Model, search: RootSearch, root: np.ndarray) -> Equilibrium
     """An equilibrium is stable if every eigenvalue of its Jacobian has a negative real part."""
     _, (jacobian,) = search.rates_and_jacobians(root[None])
     eigenvalues = eigenvalues_within(jacobian, search.laws)
-    margin = ROUNDING * np.abs(eigenvalues).max(initial=0)
     state = dict(zip(model.states, root.tolist(), strict=True))
+    margin = ROUNDING * fastest_rate(model, state, eigenvalues)
     return Equilibrium(state, eigenvalues, stable=bool((eigenvalues.real < -margin).all()))
+
+
+def fastest_rate(model: Model, state: Mapping[str, float], eigenvalues: np.ndarray) -> float:
+    """The rate beside which an eigenvalue is judged to be zero, whatever the units are.
+
+    Entries off the Jacobian's diagonal change with the units of the states. Those on it do not,
+    but their terms may cancel, as in beta - gamma, and so may every eigenvalue.
+    """
+    slopes = [derivative(ode, sp.Symbol(name)) for name, ode in model.odes.items()]
+    terms = sp.Matrix([term for slope in slopes for term in sp.Add.make_args(slope)])
+    rates = np.append(in_numbers(terms, model, state), eigenvalues)
+    return float(np.abs(rates[np.isfinite(rates)]).max(initial=0))
 
 
 def eigenvalues_within(jacobian: np.ndarray, laws: np.ndarray) -> np.ndarray:
     """By falling real part, and only for the directions that keep the conserved totals."""
     if len(laws) > 0:
-        allowed_directions = null_space(laws)
-        jacobian = allowed_directions.T @ jacobian @ allowed_directions
+        # Each total fixes one state. A rotation would mix states that have different units.
+        _, fixed = independent_rows_and_columns(laws)
+        jacobian = jacobian - jacobian[:, fixed] @ np.linalg.solve(laws[:, fixed], laws)
+        jacobian = np.delete(np.delete(jacobian, fixed, axis=0), fixed, axis=1)
     if not np.isfinite(jacobian).all():
         return np.full(len(jacobian), np.nan)
     eigenvalues = np.linalg.eigvals(jacobian)

@@ -25,19 +25,18 @@ from .time_switches import FEWEST_FORCED_STEPS, Numbers, just_inside, switch_tim
 # An infection can sink to 1e-50 and come back, so by default every error is relative.
 NEGLIGIBLE = 1e-100
 BARELY_FOLLOWED = 1e4  # times atol; a smaller state keeps fewer than four digits in a step
+_NEAR_ZERO = 1e-80  # a state this small may fall to NEGLIGIBLE before the next look
 _UNDERFLOW = 1e-280  # LSODA divides by a small share of each state, which overflows below this
 # Where relative errors are too strict, states below this share of the largest get an absolute one.
 _MINOR_SHARE = 1e-4
-# The atol of an empty class at first, and at most, as shares of the largest state.
-_FIRST_ATOL, _LOOSEST_ATOL = 1e-40, 1e-16
-_FIRST_STEP = 1e-22  # of the time; LSODA's own is too long for a class that fills as t^2 does
+_NEARLY_EMPTY = 1e-14  # as a share of the largest state; a little above its rounding error
 _SUDDEN = 1e-5  # a class that doubles within this share of the time is being filled from outside
 _MAX_STEPS = 1_000_000  # between two output times
 _BLOWN_UP = 1e9  # times the largest initial value
 # The solver has stalled if this many evaluations add less than this share to the time covered.
 _STALL_CALLS = 20_000
 _STALL_PROGRESS = 1e-3
-_CALLS_BETWEEN_LOOKS = 8  # at the solution; a step takes about two
+_CALLS_BETWEEN_LOOKS = 16  # at the solution; a step takes about two
 _MANY_PIECES = 1000  # fewer are solved in a moment, and need no progress bar
 _THRESHOLD_RTOL = 1e-10  # at most, so that the solver's error is far below a ramp's width
 
@@ -101,25 +100,25 @@ class _Atols:
     """
 
     def __init__(self, x: list[float], rtol: float, atol: float, duration: float) -> None:
-        largest = max(map(abs, x)) or 1.0
-        self.rtol, self.atol, self.moment = rtol, atol, _SUDDEN * duration
-        self.loosest = max(atol, _LOOSEST_ATOL * largest)
-        self.by_state = np.array([atol if size else max(atol, _FIRST_ATOL * largest) for size in x])
-        self.empty = [i for i, size in enumerate(x) if abs(size) <= self.loosest]
+        self.rtol, self.strict, self.moment = rtol, atol, _SUDDEN * duration
+        self.nearly_empty = max(atol, _NEARLY_EMPTY * (max(map(abs, x)) or 1.0))
+        self.by_state = np.full(len(x), float(atol))
+        self.loosened: set[int] = set()
 
     def loosen(self, x: list[float], slopes: tuple[float, ...], failed_step: float) -> None:
         """Only for a class that is being filled. What grows by itself must be followed."""
-        for i in self.empty:
-            size, slope, atol = abs(x[i]), abs(slopes[i]), self.by_state[i]
-            if slope and (atol > self.atol or size < slope * self.moment):
-                allowed = max(atol, self.rtol * (size + slope * failed_step))
-                self.by_state[i] = min(10 * allowed, self.loosest)
+        for i, size in enumerate(map(abs, x)):
+            sudden = size < self.nearly_empty and size < abs(slopes[i]) * self.moment
+            if (sudden or i in self.loosened) and x[i] * slopes[i] >= 0:
+                allowed = self.by_state[i] + self.rtol * (size + abs(slopes[i]) * failed_step)
+                self.by_state[i] = min(10 * allowed, self.nearly_empty)
+                self.loosened.add(i)
 
     def tighten(self, x: list[float], slopes: tuple[float, ...]) -> None:
         """Be strict with a class that has begun to fall, since a trough may lie ahead."""
-        for i in self.empty:
-            if x[i] * slopes[i] < 0:
-                self.by_state[i] = self.atol
+        for i in [i for i in self.loosened if x[i] * slopes[i] < 0]:
+            self.by_state[i] = self.strict
+            self.loosened.remove(i)
 
 
 class _Lsoda:
@@ -134,33 +133,40 @@ class _Lsoda:
         self.rates = model.function(scalar=True)
         self.has_thresholds = bool(state_switches.steps_on_states(model))
         self.overshoots = state_switches.overshoots(model)
+        self.doubtful = max(_NEAR_ZERO, *self.overshoots)
         # Loose tolerances would let a solver crawl along a threshold, or stick to it too long.
         self.rtol = min(rtol, _THRESHOLD_RTOL) if self.has_thresholds else rtol
-        self.ramps_to_try = list(state_switches.RAMP_WIDTHS) if self.has_thresholds else []
+        self.ramps_to_try = list(state_switches.RAMP_WIDTHS)
         self.last_point: dict[str, float] = {}  # every value by name, where a try last failed
         # To SciPy, 0 means no limit.
         self.longest_step = span / FEWEST_FORCED_STEPS if depends_on_time(model) else 0.0
 
     def solve_piece(self, state: np.ndarray, stops: np.ndarray, atol: float | None) -> np.ndarray:
         """As `run`, with further tries if that fails."""
-        if self.has_thresholds:
-            atol = None
+        if not self.has_thresholds:
+            return self.run_strictly_or_not(state, stops, atol)
         while True:
             try:
-                return self.run(state, stops, atol or NEGLIGIBLE)
-            except SolverError:
-                if atol is not None:
-                    raise
-            try:
-                # A threshold is first given a ramp. Then a state may be made of rounding errors.
-                if len(self.ramps_to_try) < len(state_switches.RAMP_WIDTHS):
-                    largest = np.abs(state).max() or 1.0
-                    return self.run(state, stops, self.rtol * _MINOR_SHARE * largest)
+                if len(self.ramps_to_try) == len(state_switches.RAMP_WIDTHS):
+                    return self.run(state, stops, NEGLIGIBLE)
+                return self.run_strictly_or_not(state, stops, None)
             except SolverError:
                 if not self.ramps_to_try:
                     raise
             odes = state_switches.with_ramps(self.model, self.ramps_to_try.pop(0), self.last_point)
             self.rates = self.model.function(odes, scalar=True)
+
+    def run_strictly_or_not(
+        self, state: np.ndarray, stops: np.ndarray, atol: float | None
+    ) -> np.ndarray:
+        try:
+            return self.run(state, stops, atol or NEGLIGIBLE)
+        except SolverError:
+            if atol is not None:
+                raise
+        # A state made of rounding errors, or switched on from zero, has no relative accuracy.
+        largest = np.abs(state).max() or 1.0
+        return self.run(state, stops, self.rtol * _MINOR_SHARE * largest)
 
     def run(self, state: np.ndarray, stops: np.ndarray, atol: float) -> np.ndarray:
         """The states at the `stops`, the first and last of which are the ends of the piece."""
@@ -169,31 +175,39 @@ class _Lsoda:
         t, x = begin, state.tolist()  # the last point tried
         slopes: tuple[float, ...] = ()
         calls, last_elapsed, elapsed_at_last_check = 0, 0.0, 0.0
-        near_zero = min(filter(None, x), default=1) < NEGLIGIBLE
         atols = _Atols(x, self.rtol, atol, end - begin)
-        self.trail = array("d", [t, atol, *x])
+        self.trail = array("d")
+
+        def look(y: np.ndarray) -> bool:
+            """Add to the trail, and say whether a state is so near 0 that its sign may be wrong."""
+            self.trail.fromlist([t, atol, *x])
+            return bool(min(map(abs, filter(None, y.tolist())), default=math.inf) < self.doubtful)
 
         def rates(elapsed: float, y: np.ndarray) -> tuple[float, ...]:
             nonlocal t, x, slopes, near_zero, calls, last_elapsed, elapsed_at_last_check
-            if elapsed < last_elapsed:
+            if elapsed < last_elapsed:  # the solver has gone back, so its step failed
                 atols.loosen(x, slopes, failed_step=last_elapsed - elapsed)
             last_elapsed, t = elapsed, begin + elapsed
-            t = earliest if t < earliest else latest if t > latest else t
-            x = list(map(_without_error, y.tolist(), self.overshoots)) if near_zero else y.tolist()
+            if not earliest < t < latest:
+                t = min(max(t, earliest), latest)
+            x = y.tolist()
+            if near_zero:
+                x = list(map(_without_error, x, self.overshoots))
             slopes = self.rates(t, x, self.values)
             if not math.isfinite(sum(slopes)):
                 raise ArithmeticError
             calls += 1
             if calls % _CALLS_BETWEEN_LOOKS == 0:
-                near_zero = min(filter(None, y.tolist()), default=1) < NEGLIGIBLE
-                self.trail.fromlist([t, atol, *x])
-                atols.tighten(x, slopes)
+                near_zero = look(y)
+                if atols.loosened:
+                    atols.tighten(x, slopes)
                 if calls % _STALL_CALLS == 0:
                     if elapsed - elapsed_at_last_check <= _STALL_PROGRESS * elapsed:
                         raise ArithmeticError
                     elapsed_at_last_check = elapsed
             return slopes
 
+        near_zero = look(state)
         try:
             with warnings.catch_warnings(action="ignore"):  # the report is read instead
                 path, report = odeint(
@@ -203,7 +217,6 @@ class _Lsoda:
                     tfirst=True,
                     rtol=self.rtol,
                     atol=atols.by_state,
-                    h0=_FIRST_STEP * end if begin == 0 and atols.by_state.max() > atol else 0.0,
                     tcrit=[end - begin],
                     hmax=self.longest_step,
                     mxstep=self.max_steps,
@@ -217,6 +230,7 @@ class _Lsoda:
             self.last_point = dict(zip(names, [t, *x, *self.values], strict=True))
             cause = self.cause_of_failure(t, np.array(x))
             raise SolverError(f"The solution fails at t = {round(t, 12):.6g}: {cause}")
+        look(path[-1])  # the last few steps may be most of the piece
         return np.asarray(path)
 
     def cause_of_failure(self, t: float, x: np.ndarray) -> str:

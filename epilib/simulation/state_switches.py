@@ -20,11 +20,17 @@ RAMP_WIDTHS = (1e-7, 1e-5)
 _GENTLE_WIDTH = 0.01  # the same, for the smooth switch that a message suggests
 
 
-@lru_cache(maxsize=64)  # a fit asks again for every trial
 def steps_on_states(model: Model) -> dict[sp.Piecewise, Relational]:
     """Each factor worth 1 or 0 that depends on a state, with its comparison."""
-    states = [sp.Symbol(name) for name in model.states]
-    steps = sorted(sp.Tuple(*model.odes.values()).atoms(sp.Piecewise), key=sp.default_sort_key)
+    return _steps_on_states(tuple(model.odes.values()), model.states)
+
+
+@lru_cache(maxsize=64)  # a fit asks again for every trial
+def _steps_on_states(
+    odes: tuple[sp.Expr, ...], names: tuple[str, ...]
+) -> dict[sp.Piecewise, Relational]:
+    states = [sp.Symbol(name) for name in names]
+    steps = sorted(sp.Tuple(*odes).atoms(sp.Piecewise), key=sp.default_sort_key)
     return {
         step: step.args[0].cond
         for step in steps
@@ -37,7 +43,7 @@ def steps_on_states(model: Model) -> dict[sp.Piecewise, Relational]:
 def overshoots(model: Model) -> list[float]:
     """How far below 0 a solver may step in each state, as it does where r * (I > 0) empties I."""
     compared = {symbol.name for step in steps_on_states(model) for symbol in step.free_symbols}
-    return [RAMP_WIDTHS[0] * _smallest_state(model) * (x in compared) for x in model.states]
+    return [RAMP_WIDTHS[0] * _smallest_state(model) if x in compared else 0 for x in model.states]
 
 
 def with_ramps(model: Model, width: float, near: Mapping[str, float]) -> list[sp.Expr]:

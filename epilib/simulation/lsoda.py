@@ -87,9 +87,9 @@ def values_along(
 
 def _without_error(size: float, overshoot: float) -> float:
     """A state as the rates see it. An error below 0 must not grow into a negative epidemic."""
-    if size < 0:
-        return size if size < -overshoot - BARELY_FOLLOWED * NEGLIGIBLE else -_UNDERFLOW
-    return 0.0 if size < _UNDERFLOW else size
+    if -overshoot - BARELY_FOLLOWED * NEGLIGIBLE <= size < 0:
+        return -_UNDERFLOW  # and not 0, which would switch (I >= 0) on again
+    return 0.0 if 0 < size < _UNDERFLOW else size
 
 
 class _Atols:
@@ -177,11 +177,7 @@ class _Lsoda:
         calls, last_elapsed, elapsed_at_last_check = 0, 0.0, 0.0
         atols = _Atols(x, self.rtol, atol, end - begin)
         self.trail = array("d")
-
-        def look(y: np.ndarray) -> bool:
-            """Add to the trail, and say whether a state is so near 0 that its sign may be wrong."""
-            self.trail.fromlist([t, atol, *x])
-            return bool(min(map(abs, filter(None, y.tolist())), default=math.inf) < self.doubtful)
+        near_zero = self.look(t, atol, x)
 
         def rates(elapsed: float, y: np.ndarray) -> tuple[float, ...]:
             nonlocal t, x, slopes, near_zero, calls, last_elapsed, elapsed_at_last_check
@@ -190,24 +186,20 @@ class _Lsoda:
             last_elapsed, t = elapsed, begin + elapsed
             if not earliest < t < latest:
                 t = min(max(t, earliest), latest)
-            x = y.tolist()
-            if near_zero:
-                x = list(map(_without_error, x, self.overshoots))
+            x = list(map(_without_error, y.tolist(), self.overshoots)) if near_zero else y.tolist()
             slopes = self.rates(t, x, self.values)
             if not math.isfinite(sum(slopes)):
                 raise ArithmeticError
             calls += 1
             if calls % _CALLS_BETWEEN_LOOKS == 0:
-                near_zero = look(y)
-                if atols.loosened:
-                    atols.tighten(x, slopes)
+                near_zero = self.look(t, atol, y.tolist())
+                atols.tighten(x, slopes)
                 if calls % _STALL_CALLS == 0:
                     if elapsed - elapsed_at_last_check <= _STALL_PROGRESS * elapsed:
                         raise ArithmeticError
                     elapsed_at_last_check = elapsed
             return slopes
 
-        near_zero = look(state)
         try:
             with warnings.catch_warnings(action="ignore"):  # the report is read instead
                 path, report = odeint(
@@ -230,8 +222,13 @@ class _Lsoda:
             self.last_point = dict(zip(names, [t, *x, *self.values], strict=True))
             cause = self.cause_of_failure(t, np.array(x))
             raise SolverError(f"The solution fails at t = {round(t, 12):.6g}: {cause}")
-        look(path[-1])  # the last few steps may be most of the piece
+        self.look(t, atol, x)  # the last few steps may be most of the piece
         return np.asarray(path)
+
+    def look(self, t: float, atol: float, x: list[float]) -> bool:
+        """Add to the trail, and say whether a state is so near 0 that its sign may be wrong."""
+        self.trail.fromlist([t, atol, *x])
+        return min(map(abs, filter(None, x)), default=math.inf) < self.doubtful
 
     def cause_of_failure(self, t: float, x: np.ndarray) -> str:
         model, states = self.model, self.model.states

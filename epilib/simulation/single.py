@@ -15,7 +15,6 @@ from scipy.sparse.csgraph import connected_components
 
 from epilib.checks import SOLVER_ERROR, SolverError, check_tolerances, checked_times
 from epilib.model import Model
-from epilib.model.codegen import stacked
 
 from .lsoda import BARELY_FOLLOWED, NEGLIGIBLE, solve, values_along
 from .time_switches import Numbers
@@ -146,33 +145,34 @@ def _lost_states(model: Model, values: Numbers, trail: np.ndarray) -> list[str]:
     trail = trail[np.argsort(trail[:, 0], kind="stable")]  # a failed step goes back in time
     t, atol, x = trail[:, 0], trail[:, 1], trail[:, 2:]
     small = np.maximum(BARELY_FOLLOWED * atol, _MATTERS)
-    tiny = np.logical_or.accumulate(x != 0) & (np.abs(x) < small[:, None])
+    begun = np.logical_or.accumulate(x != 0)  # a class that was always empty has lost nothing
+    tiny = begun & (np.abs(x) < small[:, None])
     lost = tiny & (np.abs(x) < BARELY_FOLLOWED * atol[:, None])
     if np.diff(t) @ lost[1:].any(axis=1) <= SOLVER_ERROR * np.diff(t).sum():
         return []  # an empty class passes through these sizes in no time as it fills
 
     # The Jacobian among the tiny states at each time, by differences, which also see a jump at 0.
     sunk, zero = np.flatnonzero(tiny.any(axis=0)), np.where(tiny, 0, x)
-    points = [zero, *(zero + np.outer(small, unit) for unit in np.eye(x.shape[1])[sunk])]
+    points = np.array([zero, *(zero + np.outer(small, unit) for unit in np.eye(x.shape[1])[sunk])])
+    times = np.tile(t, (len(points), 1)).T
+    rates = values_along(model, model.odes.values(), times, points, values)[sunk].T
     with np.errstate(all="ignore"):
-        rates = stacked(
-            model.function()(t, np.transpose(points, (2, 0, 1)), np.array(values)),
-            (len(points), len(t)),
-        )
-        slopes = np.nan_to_num((rates[sunk, 1:] - rates[sunk, :1]) / small, posinf=0, neginf=0)
-    jacobians = np.moveaxis(slopes, -1, 0) * tiny[:, sunk, None] * tiny[:, None, sunk]
+        slopes = np.nan_to_num((rates[1:] - rates[0]) / small[:, None], posinf=0, neginf=0)
+    jacobians = slopes.transpose(1, 2, 0) * tiny[:, sunk, None] * tiny[:, None, sunk]
 
     alarms = []
     count, groups = connected_components(jacobians.any(axis=0), connection="strong")
-    for group in groups == np.arange(count)[:, None]:  # of states that feed one another
+    for group in (groups == number for number in range(count)):  # states that feed one another
         growth = np.linalg.eigvals(jacobians[:, group][:, :, group]).real.max(axis=1)
         e_folds = np.cumsum(np.maximum(growth * np.diff(t, prepend=t[0]), _FORGOTTEN))
         rise = e_folds - np.minimum.accumulate(e_folds)
-        if (rise > np.log(_HARMLESS_ERROR * small / atol)).any():
+        matters = rise > np.log(_HARMLESS_ERROR * small / atol)
+        if matters.any():
+            turn = e_folds[: matters.argmax()].argmin()
             alarms.append(
-                f"{model.states[sunk[group][0]]} becomes too small to follow, and could grow "
-                "again later. Do not trust the result after that. In a real population it would "
-                "have died out. To keep it alive, add a small inflow from outside."
+                f"{model.states[sunk[group][0]]} becomes too small to follow, and should grow "
+                f"again from about t = {t[turn]:.3g}. Do not trust the result after that. In a "
+                "real population it would have died out. To keep it alive, add a small inflow."
             )
     return alarms
 

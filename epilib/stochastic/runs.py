@@ -1,36 +1,19 @@
 """Keep the clock and the counts of many runs, and record them at the times asked for."""
 
-from itertools import compress
-
 import numpy as np
-import sympy as sp
 
 from epilib.checks import ModelError
 from epilib.model import Model
-from epilib.model.flows import states_in
 
 _NOT_RECORDED = -1  # no count is negative
 
 
 def stoichiometry(model: Model) -> np.ndarray:
     """What each event (columns) adds to each state (rows). The last column is for no event."""
-    flows, odes = model.flows, model.odes
+    flows = model.flows
     changes = np.zeros((len(model.states), len(flows) + 1))
     for row, state in enumerate(model.states):
         changes[row, :-1] = [(flow.target == state) - (flow.source == state) for flow in flows]
-        if state not in states_in(flows):
-            # A counter rises at the very events of the flows whose rates add up to its own.
-            parts = set(sp.Add.make_args(odes[state]))
-            rates = [flow.rate for flow in flows]
-            counted = [parts >= set(sp.Add.make_args(rate)) for rate in rates]
-            if sp.Add(*compress(rates, counted)) != odes[state]:
-                raise ModelError(
-                    f"{state} is given by an ODE, which does not say what its events are. To count "
-                    f"the events of a flow, give {state} exactly the rate of that flow, and of no "
-                    f"other, as in 'd{state}/dt = {rates[0]}' for '{flows[0].name}'. If {state} "
-                    "counts no flow, write its own events as flows, or leave it out."
-                )
-            changes[row, :-1] = counted
     return changes
 
 

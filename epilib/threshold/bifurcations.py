@@ -25,13 +25,7 @@ from epilib.model.structure import conservation_laws
 
 from .linearised import in_numbers, with_some_infected
 from .next_generation import DIFFERENCE_STEP, ReproductionNumber
-from .steady_states import (
-    Equilibrium,
-    eigenvalues_within,
-    equilibria,
-    fastest_rate,
-    without_tallies,
-)
+from .steady_states import Equilibrium, eigenvalues_within, equilibria, without_tallies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +90,7 @@ def centre_manifold(r0: ReproductionNumber, parameter: str) -> CentreManifold:
 
     laws = conservation_laws(model)
     at_threshold = when_disease_free(J)
-    _require_simple_zero(model, threshold.disease_free, eigenvalues_within(at_threshold, laws))
+    _require_simple_zero(at_threshold, laws)
     w, v = _null_vectors(at_threshold, infected, laws)
 
     # v is zero outside the infected states, so only their equations count. They are added up
@@ -116,9 +110,10 @@ def centre_manifold(r0: ReproductionNumber, parameter: str) -> CentreManifold:
     return CentreManifold(critical, float(a), float(b), right, left)
 
 
-def _require_simple_zero(model: Model, state: dict[str, float], eigenvalues: np.ndarray) -> None:
+def _require_simple_zero(jacobian: np.ndarray, laws: np.ndarray) -> None:
     """The theorem needs one zero eigenvalue, with a negative real part in all the others."""
-    margin = SOLVER_ERROR * fastest_rate(model, {x: state[x] for x in model.states}, eigenvalues)
+    eigenvalues = eigenvalues_within(jacobian, laws)
+    margin = SOLVER_ERROR * np.abs(jacobian).max()
     others = np.delete(eigenvalues, np.abs(eigenvalues).argmin())
     if (others.real >= -margin).any():
         raise ModelError(

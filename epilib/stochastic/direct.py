@@ -4,6 +4,9 @@ While the counts stay as they are, each flow is a Poisson process. So the wait f
 of any kind is exponential with the total rate, and each flow's chance is its share of that total.
 """
 
+import warnings
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -11,9 +14,10 @@ from numpy.typing import ArrayLike
 from epilib.checks import MOST_VALUES, TINY, ModelError, checked_times, whole
 from epilib.display import progress
 from epilib.model import Model
+from epilib.model.flows import states_in
 
 from .rates import Rates, running_totals, which_event
-from .runs import Runs
+from .runs import Runs, flows_within
 from .workload import Workload
 
 # Runs that advance together. Fewer would pay more for NumPy's calls, and more would no longer
@@ -46,7 +50,8 @@ def gillespie(
     model : Model
         Given as flows, with whole numbers to start from. In a rate, zero times anything or
         over anything is zero, so ``S * I / N`` is 0 when nobody is left. A state whose ODE is
-        the rate of a flow, or a sum of such rates, counts the events of those flows.
+        the rate of a flow, or a sum of such rates, counts the events of those flows. A flow
+        ``-> C : rate`` does not, since its events are its own.
     times : array
         Increasing times at which to report the states.
     runs : int
@@ -85,6 +90,7 @@ def gillespie(
     seed = None if seed is None else whole(seed, "seed", least=0)
     random = np.random.Generator(np.random.SFC64(seed))  # the fastest of NumPy's generators
     _check_model(model)
+    _warn_of_copied_flows(model)
     _check_size(runs, len(outputs), len(model.states))
 
     rates = Rates(model, span=outputs[-1] - start)
@@ -199,6 +205,21 @@ def _check_model(model: Model) -> None:
                 f"{state} starts at {size:g}, which is too many to count one by one. Start from "
                 f"at most {_LARGEST_COUNT:.0e}, or use simulate."
             )
+
+
+def _warn_of_copied_flows(model: Model) -> None:
+    """'-> C : rate' counts another flow in the ODEs, but here it has events of its own."""
+    moved = states_in(flow for flow in model.flows if flow.source)
+    for state in sorted(states_in(model.flows) - moved):
+        for flow in compress(model.flows, flows_within(model, state)):
+            if moved & {flow.source, flow.target}:
+                warnings.warn(
+                    f"'-> {state}' has the rate of '{flow.name}', but its events come separately, "
+                    f"so {state} does not count those of '{flow.name}'. To count them, write "
+                    f"'d{state}/dt = {model.odes[state]}' in its place.",
+                    stacklevel=3,
+                )
+                break
 
 
 def _check_size(runs: int, times: int, states: int) -> None:

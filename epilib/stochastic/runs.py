@@ -1,9 +1,12 @@
 """Keep the clock and the counts of many runs, and record them at the times asked for."""
 
+from itertools import compress
+
 import numpy as np
 
 from epilib.checks import ModelError
 from epilib.model import Model
+from epilib.model.flows import states_in, terms
 
 _NOT_RECORDED = -1  # no count is negative
 
@@ -14,7 +17,28 @@ def stoichiometry(model: Model) -> np.ndarray:
     changes = np.zeros((len(model.states), len(flows) + 1))
     for row, state in enumerate(model.states):
         changes[row, :-1] = [(flow.target == state) - (flow.source == state) for flow in flows]
+        if state not in states_in(flows):
+            changes[row, :-1] = _counted_flows(model, state)
     return changes
+
+
+def flows_within(model: Model, state: str) -> list[bool]:
+    """For each flow, whether its rate is a part of this state's ODE."""
+    parts = terms(model.odes[state]).items()
+    return [terms(flow.rate).items() <= parts for flow in model.flows]
+
+
+def _counted_flows(model: Model, state: str) -> list[bool]:
+    """A counter rises at the very events of the flows whose rates add up to its own."""
+    flows, counted = model.flows, flows_within(model, state)
+    if terms(model.odes[state] - sum(flow.rate for flow in compress(flows, counted))):
+        raise ModelError(
+            f"{state} is given by an ODE, which does not say what its events are. To count the "
+            f"events of a flow, give {state} exactly the rate of that flow, and of no other, as in "
+            f"'d{state}/dt = {flows[0].rate}' for '{flows[0].name}'. To count only a share of "
+            "them, split the flow in two and count one part."
+        )
+    return counted
 
 
 class Runs:

@@ -29,7 +29,7 @@ def short_patience(monkeypatch):
 def test_odes_are_refused(sir):
     with pytest.raises(ep.ModelError, match="This model is given as ODEs.*flows"):
         ep.gillespie(ep.Model.from_odes({"x": "-x"}, initial={"x": 5}), DAYS)
-    with pytest.raises(ep.ModelError, match="cases is given by an ODE.*'-> cases : rate'"):
+    with pytest.raises(ep.ModelError, match="cases is given by an ODE.*rate of that flow"):
         ep.gillespie(sir.extend(odes={"cases": "I"}, initial={"cases": 0}), DAYS)
 
 

@@ -90,7 +90,7 @@ def centre_manifold(r0: ReproductionNumber, parameter: str) -> CentreManifold:
 
     laws = conservation_laws(model)
     at_threshold = when_disease_free(J)
-    _require_simple_zero(at_threshold, laws)
+    _require_simple_zero(at_threshold, laws, when_disease_free(threshold.V))
     w, v = _null_vectors(at_threshold, infected, laws)
 
     # v is zero outside the infected states, so only their equations count. They are added up
@@ -110,10 +110,11 @@ def centre_manifold(r0: ReproductionNumber, parameter: str) -> CentreManifold:
     return CentreManifold(critical, float(a), float(b), right, left)
 
 
-def _require_simple_zero(jacobian: np.ndarray, laws: np.ndarray) -> None:
+def _require_simple_zero(jacobian: np.ndarray, laws: np.ndarray, V: np.ndarray) -> None:
     """The theorem needs one zero eigenvalue, with a negative real part in all the others."""
     eigenvalues = eigenvalues_within(jacobian, laws)
-    margin = SOLVER_ERROR * np.abs(jacobian).max()
+    # The entries off a diagonal change with the units of the states, so they can set no scale.
+    margin = SOLVER_ERROR * np.abs([*eigenvalues, *V.diagonal()]).max()
     others = np.delete(eigenvalues, np.abs(eigenvalues).argmin())
     if (others.real >= -margin).any():
         raise ModelError(

@@ -1,7 +1,7 @@
 """Equilibria and their stability."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -13,7 +13,6 @@ import sympy as sp
 from epilib.checks import ROUNDING, ModelError
 from epilib.display import progress
 from epilib.model import Model
-from epilib.model.derivatives import derivative
 from epilib.model.flows import tallies
 from epilib.model.structure import conservation_laws, depends_on_time, submodel, zero_parameters
 from epilib.simulation.state_switches import steps_on_states
@@ -22,7 +21,7 @@ from .linearised import in_numbers
 from .root_search import RootSearch, independent_rows_and_columns
 from .sensitivity import normalised_indices
 
-_ZERO_EIGENVALUE = 1e-12  # as a share of the fastest rate
+_ZERO_EIGENVALUE = 1e-12
 _MOST_DEGENERATE = 10  # more equilibria than this with a zero eigenvalue are samples of a continuum
 
 
@@ -56,7 +55,8 @@ class Equilibrium:
     def sensitivity(self) -> pd.DataFrame:
         """The % change in each state (columns) for a 1% rise in each parameter (rows).
 
-        Conserved totals stay at their initial values, even if a parameter such as N equals one.
+        A conserved total moves only with the parameters in the formulas for its initial values.
+        So it follows N if S starts at "N - I", but not if S starts at a number.
         A parameter that is 0 or unused has the index 0. An index that does not exist is NaN:
 
         - in the column of a state that is 0;
@@ -125,7 +125,7 @@ def equilibria(model: Model, *, negative: bool = False) -> list[Equilibrium]:
     with np.errstate(all="ignore"):
         for roots in progress(None, "sets of states", search.roots_by_face(negative)):
             points += [_classify(active, search, root) for root in roots]
-            _require_isolated(active, points)
+            _require_isolated(points)
     _warn_of_jumps(active, points)
     if active is not model:
         points = _with_tallies(model, points, negative)
@@ -143,10 +143,11 @@ def without_tallies(model: Model) -> Model:
 
 def _warn_of_jumps(model: Model, points: list[Equilibrium]) -> None:
     """The Jacobian sees only one side of a comparison that is tied at an equilibrium."""
-    odes = sp.Tuple(*model.odes.values()).xreplace(zero_parameters(model))
+    zeros = zero_parameters(model)
     for step, test in steps_on_states(model).items():
-        gaps = [in_numbers(sp.Matrix([test.lhs - test.rhs]), model, p.state) for p in points]
-        if odes.has(step.xreplace(zero_parameters(model))) and not np.all(gaps):
+        in_force = any(ode.xreplace(zeros).has(step.xreplace(zeros)) for ode in model.odes.values())
+        gap = sp.Matrix([test.lhs - test.rhs])
+        if in_force and any(in_numbers(gap, model, point.state) == 0 for point in points):
             warnings.warn(
                 f"The comparison ({test}) switches exactly at an equilibrium. Eigenvalues cannot "
                 "see a switch, so `stable` may be wrong there: simulate from nearby to check it. "
@@ -155,12 +156,9 @@ def _warn_of_jumps(model: Model, points: list[Equilibrium]) -> None:
             )
 
 
-def _require_isolated(model: Model, points: list[Equilibrium]) -> None:
-    degenerate = [
-        (abs(p.eigenvalues) <= _ZERO_EIGENVALUE * fastest_rate(model, p.state, p.eigenvalues)).any()
-        for p in points
-    ]
-    if sum(degenerate) > _MOST_DEGENERATE:
+def _require_isolated(points: list[Equilibrium]) -> None:
+    degenerate = [point for point in points if (abs(point.eigenvalues) < _ZERO_EIGENVALUE).any()]
+    if len(degenerate) > _MOST_DEGENERATE:
         raise ModelError(
             "The equilibria are not isolated: they form a continuum, as in a closed SIR model, "
             "where any number of people may be left susceptible. Let everyone who is infected "
@@ -199,21 +197,9 @@ def _classify(model: Model, search: RootSearch, root: np.ndarray) -> Equilibrium
     """An equilibrium is stable if every eigenvalue of its Jacobian has a negative real part."""
     _, (jacobian,) = search.rates_and_jacobians(root[None])
     eigenvalues = eigenvalues_within(jacobian, search.laws)
+    margin = ROUNDING * np.abs(eigenvalues).max(initial=0)
     state = dict(zip(model.states, root.tolist(), strict=True))
-    margin = ROUNDING * fastest_rate(model, state, eigenvalues)
     return Equilibrium(state, eigenvalues, stable=bool((eigenvalues.real < -margin).all()))
-
-
-def fastest_rate(model: Model, state: Mapping[str, float], eigenvalues: np.ndarray) -> float:
-    """The rate beside which an eigenvalue is judged to be zero, whatever the units are.
-
-    Entries off the Jacobian's diagonal change with the units of the states. Those on it do not,
-    but their terms may cancel, as in beta - gamma, and so may every eigenvalue.
-    """
-    slopes = [derivative(ode, sp.Symbol(name)) for name, ode in model.odes.items()]
-    terms = sp.Matrix([term for slope in slopes for term in sp.Add.make_args(slope)])
-    rates = np.append(in_numbers(terms, model, state), eigenvalues)
-    return float(np.abs(rates[np.isfinite(rates)]).max(initial=0))
 
 
 def eigenvalues_within(jacobian: np.ndarray, laws: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ def test_a_counter_of_two_flows_may_have_brackets():
 
 def test_a_counter_follows_a_schedule(sir):
     counted = sir.extend(odes={"C": sir.flow("S -> I").rate}, initial={"C": 0})
-    table = ep.gillespie(counted.schedule(beta={15: 0.3}), [60], runs=20, seed=1)
+    table = ep.gillespie(counted.schedule({15: {"beta": 0.3}}), [60], runs=20, seed=1)
     assert (table.C == 999 - table.S).all()
 
 

@@ -37,7 +37,8 @@ class Equilibrium:
         Of the Jacobian, by falling real part, without the zero that each conserved total adds.
         The array is complex only if one of them is.
     stable : bool
-        Whether every eigenvalue has a negative real part.
+        Whether every eigenvalue has a negative real part. They are NaN, and tell nothing,
+        where a rate has no finite slope, as sqrt(I) has none at 0.
     tallies : tuple of str
         The states that only keep count, such as deaths, and whose value is not fixed here.
     """

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import inspect
 import pickle
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -169,11 +170,12 @@ def test_parameters_that_are_zero_unused_or_lacking():
 
 
 @pytest.mark.parametrize("force", ["I^h", "h * sqrt(I)", "h * max(I, 0)", "h * I * (I > 0)"])
-@pytest.mark.filterwarnings("ignore:The comparison .* switches exactly")
 def test_a_rate_with_no_slope_at_an_empty_state(force):
     flows = f"-> S : L\nS -> : m * S\nS -> I : S * {force}\nI -> : I"
     model = ep.Model(flows, {"L": 2, "m": 0.1, "h": 0.9}, {"S": 9, "I": 1})
-    check(ep.equilibria(model)[0].sensitivity, model, {"S": "L / m", "I": 0})
+    with pytest.warns(match="switches exactly") if ">" in force else nullcontext():
+        free = ep.equilibria(model)[0]
+    check(free.sensitivity, model, {"S": "L / m", "I": 0})
 
 
 @pytest.mark.parametrize(

@@ -33,8 +33,8 @@ def test_a_switch_that_is_off_or_elsewhere_does_not_warn(model):
 def water_borne(shed, closed):
     """Each case sheds so many units of bacteria. The unit cancels from all that is checked."""
     turnover = "I -> R : I / 5 \n R -> S : R / 1e4" if closed else "I -> : I / 5 \n -> S : 1 - S"
-    text = f"S -> I : b * S * B / shed \n -> B : shed * I \n B -> : B / 2 \n {turnover}"
-    start = {"S": 1, "I": 0, "B": 0} | ({"R": 0} if closed else {})
+    text = f"-> B : shed * I \n B -> : B / 2 \n S -> I : b * S * B / shed \n {turnover}"
+    start = {"B": 0, "S": 1, "I": 0} | ({"R": 0} if closed else {})
     return ep.Model(text, {"b": 0.05, "shed": shed}, start)
 
 

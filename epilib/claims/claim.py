@@ -7,7 +7,7 @@ a setting that the paper omits could close the gap, and `not reproduced` otherwi
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ import sympy as sp
 from epilib.checks import quote
 from epilib.display import latex
 
-from .equations import FormulaReader, as_rows, compare_formulas
+from .equations import FormulaReader, as_rows, compare_formulas, is_formula
 from .printed_numbers import PrintedNumber
 
 # Each verdict's colour, dark enough to carry white text.
@@ -124,7 +124,7 @@ def judge_number(
         shown = quote(", ".join(map(str, values))) if tried else "nothing"
         raise ValueError(f"The claim {name} needs a finite computed value, not {shown}.")
 
-    verdict = _first_to_pass(tried, lambda value: printed.matches(value, tolerance))
+    verdict = next((v for v in tried if printed.matches(tried[v], tolerance)), "not reproduced")
     # Show the value that matched or, if none did, the last one tried.
     value = tried.get(verdict, list(tried.values())[-1])
     reading = next(reading for reading in tried if tried[reading] == value)
@@ -157,11 +157,13 @@ def judge_equation(
     name: str, printed: Any, derived: Any, corrected: Any, reader: FormulaReader
 ) -> Judgement:
     for side, given in {"printed": printed, "derived": derived, "corrected": corrected}.items():
-        is_left_out = side == "corrected" and given is None
-        if not is_left_out and any(entry is None for row in as_rows(given) for entry in row):
+        entries = [entry for row in as_rows(given) for entry in row] or [given]
+        unusable = [entry for entry in entries if not is_formula(entry)]
+        if unusable and not (side == "corrected" and given is None):
             raise ValueError(
-                f"The claim {name} has no {side} formula to compare with, only None. If there is "
-                "no formula, judge a value with ledger.number, or use ledger.untestable."
+                f"The claim {name} has no {side} formula to compare with, only "
+                f"{quote(repr(unusable[0]))}. Give text, a SymPy expression, or a list of them. If "
+                "there is no formula, judge a value with ledger.number, or use ledger.untestable."
             )
     ours, theirs = reader.matrix(derived), reader.matrix(printed)
     as_printed = deciding = compare_formulas(theirs, ours, "the paper's formula")
@@ -189,7 +191,8 @@ def judge_statement(
 ) -> Judgement:
     tests = given if varied is None else {**given, "not testable": varied}
     if not given or not all(map(_is_true_or_false, tests.values())):
-        raise ValueError(f"The claim {name} needs a test that is True or False, not {tests}.")
+        found = tests or "None, which means that nothing was decided"
+        raise ValueError(f"The claim {name} needs a test that is True or False, not {found}.")
     failed_as_printed = "reproduced" in given and not given["reproduced"]
     return Judgement(
         {
@@ -197,16 +200,9 @@ def judge_statement(
             "published": published,
             "computed": str(evidence),
             "as_printed": "does not hold" if failed_as_printed and len(given) > 1 else "",
-            "verdict": _first_to_pass(tests, bool),
+            "verdict": next((verdict for verdict in tests if tests[verdict]), "not reproduced"),
         }
     )
-
-
-def _first_to_pass(tried: Mapping[str, Any], passes: Callable[[Any], bool]) -> str:
-    for verdict, reading in tried.items():
-        if passes(reading):
-            return verdict
-    return "not reproduced"
 
 
 def _as_float(value: Any) -> float:

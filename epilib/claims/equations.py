@@ -9,20 +9,24 @@ and all others with either sign. Failing that, every symbol is taken for a posit
 of 1 - p for a share. The points must still reach each side of a min or max: max(0, x) is not x.
 """
 
+import math
 import random
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, ValuesView
 from decimal import Decimal
-from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple, SupportsFloat
+from numbers import Rational, Real
+from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from epilib.checks import RAISED_DIGITS, ModelError, as_spelled_in, first_few, quote, respelled
 from epilib.model import Model, parse
 from epilib.model.budget import USUAL_CALLS, within_budget
-from epilib.model.notation import SMOOTH
-from epilib.model.parsing import NAME, names_in
+from epilib.model.initial import in_order
+from epilib.model.notation import INEQUALITIES, SMOOTH, mod
+from epilib.model.parsing import MAX_DIGITS, NAME, Parser, names_in
 from epilib.model.schedule import Scheduled
 from epilib.precise import Point, evaluate, many_digits
 
@@ -30,12 +34,14 @@ from epilib.precise import Point, evaluate, many_digits
 # the usual time if there are so few symbols that it is likely to finish.
 _CALLS_TO_TIDY = 500_000
 _FEW_SYMBOLS = 12
+_HIGHEST_DEGREE = 20  # of a power that is worth factoring
 _CALLS_TO_DECIDE = 10_000_000  # more than elsewhere, since a verdict depends on it
 
 _POINTS = 30  # at which both formulas must be defined, and agree
 _MOST_DRAWS = 400
 # The powers of ten between which sizes are drawn. Wide draws reach the rare side of a min or max.
 _DECADES = ((-2, 0), (-1, 1), (-2, 2), (-4, 4), (-12, 12))
+_NEAR = 1e-3  # in decades: how close to one of a formula's own numbers a draw beside it lies
 _DIGITS = 1000  # enough to see the smallest term that can be typed, beside the largest
 _FEWER_DIGITS = 900  # a true gap is the same with these, and a gap from rounding is not
 _MOST_DECADES = 350  # of a power. One that is further from 1 could be lost in a sum.
@@ -45,6 +51,13 @@ _FLOAT_NOISE = Decimal("1e-12")  # the relative gap to forgive if a formula hold
 _CONTINUOUS = (sp.Symbol, sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, *SMOOTH, sp.tan, sp.sinh, sp.cosh)
 
 Values = Mapping[sp.Expr, Decimal]  # of every part of some formulas, at one point
+
+
+class _LongParser(Parser):
+    """A formula such as R0 is read only once, so it may be far longer than a model's rate."""
+
+    allowance = 10
+    if_too_long = "Compare it part by part."
 
 
 class FormulaReader:
@@ -67,21 +80,16 @@ class FormulaReader:
             name: [as_spelled_in(known, word) for word in sorted(_words(formula))]
             for name, formula in let.items()
         }
-        try:
-            order = [name for name in TopologicalSorter(uses).static_order() if name in let]
-        except CycleError as error:
-            raise ModelError(
-                f"The shorthands go round in a circle: {' uses '.join(reversed(error.args[1]))}. "
-                "Write one of them out, or give it another name."
-            ) from None
-        for name in order:
-            if not re.fullmatch(NAME, name) or not isinstance(let[name], str | SupportsFloat):
+        advice = " These shorthands go round in a circle. Write one out, or give it another name."
+        for name in in_order(uses, advice):
+            if not re.fullmatch(NAME, name) or not is_formula(let[name]):
                 raise ModelError(
                     f"A shorthand is a name with a formula or a number, as in {{'k1': 'a + b'}}. "
                     f"This one is {name!r} with {quote(repr(let[name]))}."
                 )
             meaning = self.formula(let[name])
-            if self.names.get(name, meaning) not in (meaning, sp.pi):
+            earlier = self.names.get(name, meaning)
+            if earlier != sp.pi and _compare_one(meaning, earlier)[0] != 0:
                 raise ModelError(
                     f"The shorthand {name!r} already has a meaning in the model. Give it another "
                     "name, in let= and in the paper's formula, or leave it out of let=."
@@ -97,15 +105,17 @@ class FormulaReader:
             is_power = isinstance(given, str) and set(word) & set(RAISED_DIGITS)
             if not is_power and as_spelled_in(known, word) not in self.names:
                 self.names[word] = sp.Symbol(word)
+        if isinstance(given, Rational):
+            return sp.Rational(given.numerator, given.denominator)
         if isinstance(given, float) and given != float(f"{given:.12g}"):
             given = sp.Float(given)  # such as 1 / 3, whose last digit is only rounding
-        if not isinstance(given, sp.Expr):
-            return parse(given, self.names)
+        if isinstance(given, str):
+            return _LongParser(given, self.names).read()
         # By name, because to SymPy Symbol("a", positive=True) and Symbol("a") are two things.
-        named = [symbol for symbol in given.free_symbols if not symbol.is_Dummy]
-        return parse(given).xreplace(
-            {symbol: self.names[as_spelled_in(self.names, symbol.name)] for symbol in named}
-        )
+        formula = parse(given)
+        named = [symbol for symbol in formula.free_symbols if not symbol.is_Dummy]
+        meanings = {symbol: self.names[as_spelled_in(self.names, symbol.name)] for symbol in named}
+        return formula.xreplace({old: new for old, new in meanings.items() if new != old})
 
     def matrix(self, formulas: Any) -> sp.Matrix:
         """One formula, a list of them or a matrix of them, all as a matrix."""
@@ -113,12 +123,21 @@ class FormulaReader:
 
 
 def as_rows(formulas: Any) -> list[list[Any]]:
-    rows = formulas.tolist() if isinstance(formulas, sp.MatrixBase) else _as_list(formulas)
-    return [_as_list(row) for row in rows]
+    rows = formulas.tolist() if isinstance(formulas, sp.MatrixBase | np.ndarray) else formulas
+    return [_as_list(row) for row in _as_list(rows)]
 
 
 def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+    return list(value) if isinstance(value, list | tuple | ValuesView) else [value]
+
+
+def is_formula(entry: Any) -> bool:
+    """Whether this is text, a SymPy expression that has a value, or a finite number."""
+    if isinstance(entry, sp.Expr):
+        return not entry.has(sp.nan, sp.zoo) and entry not in (sp.oo, -sp.oo)
+    if isinstance(entry, str | Rational):
+        return not isinstance(entry, bool)  # which is what `ours == theirs` gives
+    return isinstance(entry, Real | Decimal) and math.isfinite(entry)
 
 
 def _words(formula: Any) -> set[str]:
@@ -155,8 +174,9 @@ def compare_formulas(printed: sp.Matrix, derived: sp.Matrix, whose: str) -> Comp
 
 
 def _names_shown(formula: sp.Expr) -> set[str]:
-    """The names that a reader sees, where a scheduled beta(t) is not the constant beta."""
-    return _words(formula.xreplace({p: sp.Symbol(str(p)) for p in formula.atoms(Scheduled)}))
+    """The names that a reader sees. beta(t) is not the constant beta, nor is 3.14 a rate pi."""
+    shown = {part: sp.Symbol(str(part)) for part in formula.atoms(Scheduled)}
+    return _words(formula.xreplace(shown | {sp.pi: sp.Symbol("the number pi")}))
 
 
 def _compare_one(printed: sp.Expr, derived: sp.Expr) -> tuple[sp.Expr, str]:
@@ -165,7 +185,8 @@ def _compare_one(printed: sp.Expr, derived: sp.Expr) -> tuple[sp.Expr, str]:
     both = sp.Tuple(printed, derived)
     agree, basis = _judge_by_points(both)
     calls = USUAL_CALLS if len(both.free_symbols) <= _FEW_SYMBOLS else _CALLS_TO_TIDY
-    gap = _simplified(printed - derived, _CALLS_TO_DECIDE if agree is None else calls)
+    hidden = _stand_ins_for_steep_powers(both) if agree is False else {}
+    gap = _simplified(printed - derived, hidden, _CALLS_TO_DECIDE if agree is None else calls)
     if gap is None and agree is None:
         raise ValueError("These formulas are too large to compare. Compare them part by part.")
     settled = gap is not None and (gap == 0 or gap.is_rational_function() and not gap.has(sp.Float))
@@ -174,18 +195,28 @@ def _compare_one(printed: sp.Expr, derived: sp.Expr) -> tuple[sp.Expr, str]:
     return printed - derived if gap is None else gap, ""
 
 
-def _simplified(gap: sp.Expr, calls: int) -> sp.Expr | None:
-    """The gap in its simplest form, or None if SymPy needs more `calls`."""
+def _stand_ins_for_steep_powers(formulas: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
+    """SymPy would take x^0.333 for a polynomial of degree 333, and spend minutes on its factors."""
+    return {
+        power: sp.Dummy()
+        for power in sorted(formulas.atoms(sp.Pow, sp.exp), key=sp.default_sort_key)
+        if any(max(abs(n.p), n.q) > _HIGHEST_DEGREE for n in power.exp.atoms(sp.Rational))
+    }
+
+
+def _simplified(gap: sp.Expr, hidden: Mapping[sp.Expr, sp.Expr], calls: int) -> sp.Expr | None:
+    """The gap, simplified except inside the `hidden` parts. None if SymPy needs more `calls`."""
 
     def simplify() -> sp.Expr:
         # Two minima or maxima cancel only if their arguments are written alike.
-        alike = gap.replace(
+        alike = gap.xreplace(hidden).replace(
             lambda part: isinstance(part, sp.Min | sp.Max),
             lambda extreme: extreme.func(*map(sp.factor, extreme.args)),
         )
         factored = sp.factor(alike)
         # Factoring settles a ratio of polynomials. Anything else needs SymPy's slower search.
-        return factored if factored.is_rational_function() else sp.simplify(factored)
+        simplest = factored if factored.is_rational_function() else sp.simplify(factored)
+        return simplest.xreplace({stand_in: part for part, stand_in in hidden.items()})
 
     return within_budget(simplify, calls=calls)
 
@@ -226,14 +257,21 @@ def _rates_and_shares(formulas: sp.Tuple) -> set[sp.Expr]:
 def _with_other_parts_as_symbols(formulas: sp.Tuple) -> sp.Tuple:
     """Random points could miss a short pulse, so such a part agrees only with itself."""
     formulas = formulas.replace(sp.Abs, lambda x: sp.Max(x, -x))
+    formulas = formulas.replace(mod, lambda *arguments: mod(*arguments).by_floor())
+    symbols: dict[sp.Expr, sp.Symbol] = defaultdict(lambda: sp.Symbol(f"(part {len(symbols)})"))
+
+    def stand_in(part: sp.Expr) -> sp.Expr:
+        is_step = part.is_Piecewise and [piece.expr for piece in part.args] == [1, 0]
+        if not is_step or not isinstance(test := part.args[0].cond, INEQUALITIES):
+            return symbols[part]
+        # One form for t > 9, t - 9 > 0 and 1 - (t <= 9), which the slope of max(t, 9) has too.
+        excess = test.gts - test.lts
+        if isinstance(test, sp.Gt | sp.Lt):
+            return symbols[sp.Heaviside(excess)]
+        return 1 - symbols[sp.Heaviside(-excess)]
+
     others = [p for p in formulas.atoms(sp.Expr) if not (p.is_number or isinstance(p, _CONTINUOUS))]
-    symbols: dict[sp.Expr, sp.Expr] = {}
-    for part in sorted(others, key=str):
-        symbols[part] = sp.Symbol(f"(part {len(symbols)})")
-        if part.is_Piecewise and [piece.expr for piece in part.args] == [1, 0]:
-            opposite = sp.Piecewise((1, ~part.args[0].cond), (0, True))  # t >= 9, for t < 9
-            symbols[opposite] = 1 - symbols[part]
-    return formulas.xreplace(symbols)
+    return formulas.xreplace({part: stand_in(part) for part in sorted(others, key=str)})
 
 
 def _without_branches(formulas: sp.Tuple) -> sp.Tuple:
@@ -259,16 +297,23 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
     unvisited = {(part, side) for part in both.atoms(sp.Min, sp.Max) for side in part.args}
     parts, powers = list(both.atoms(sp.Expr)), both.atoms(sp.Pow, sp.exp)
     conditions = {*_under_roots(both), *(positive & set(parts))}
+    # Only close to a formula's own number has exp(-(t - 2020)^2) a usable value, or does n - 1e9
+    # change its sign.
+    powers_of_ten = {math.log10(abs(n.p)) - math.log10(n.q) for n in both.atoms(sp.Rational) if n}
+    beside = [(k - _NEAR, k + _NEAR) for k in sorted(powers_of_ten) if 1 < abs(k) < MAX_DIGITS]
+    scales: list[Any] = [_DECADES, beside] if beside else [_DECADES]  # which take turns
     generator, agreed = random.Random(0), 0
     point: dict[sp.Symbol, Decimal] = {}
     broken: list[set[sp.Symbol]] = []  # the symbols of each part that had no usable value
-    for _ in range(_MOST_DRAWS):
+    for draw in range(len(scales) * _MOST_DRAWS):
         # Few points would suit ten roots like sqrt(a - b) at once. So after a miss, draw again
         # only for the smallest parts that failed.
-        fewest, decades = min(map(len, broken), default=0), generator.choice(_DECADES)
+        fewest = min(map(len, broken), default=0)
+        decades = generator.choice(scales[draw % len(scales)])
         for symbol in symbols:
             if not broken or any(symbol in own for own in broken if len(own) == fewest):
-                point[symbol] = _draw(generator, decades, symbol in positive)
+                size = Decimal(repr(10 ** generator.uniform(*decades)))
+                point[symbol] = size if symbol in positive or generator.random() < 0.5 else -size
         with many_digits(_DIGITS):
             value = dict(zip(parts, evaluate(parts, point), strict=True))
             failed = [part for part in conditions if not value[part] > 0]
@@ -280,14 +325,9 @@ def _agree_at_points(both: sp.Tuple, positive: set[sp.Expr]) -> bool | None:
                 return False
         agreed += 1
         unvisited -= _sides_taken(both, value) if unvisited else set()
-        if agreed >= _POINTS and not unvisited:
+        if agreed >= len(scales) * _POINTS and not unvisited:
             return True
     return None
-
-
-def _draw(generator: random.Random, decades: tuple[int, int], positive: bool) -> Decimal:
-    size = Decimal(repr(10 ** generator.uniform(*decades)))
-    return size if positive or generator.random() < 0.5 else -size
 
 
 def _sides_taken(both: sp.Tuple, value: Values) -> set[tuple[sp.Expr, sp.Expr]]:

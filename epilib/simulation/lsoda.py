@@ -131,9 +131,9 @@ class _Lsoda:
         self.values = [float(value) for value in values]
         self.max_steps = max_steps
         self.rates = model.function(scalar=True)
-        self.has_thresholds = bool(state_switches.steps_on_states(model))
         self.overshoots = state_switches.overshoots(model)
-        self.doubtful = max(_NEAR_ZERO, *self.overshoots)
+        self.has_thresholds = any(self.overshoots)
+        self.doubtful = max(_NEAR_ZERO, *self.overshoots)  # a smaller state may have either sign
         # Loose tolerances would let a solver crawl along a threshold, or stick to it too long.
         self.rtol = min(rtol, _THRESHOLD_RTOL) if self.has_thresholds else rtol
         self.ramps_to_try = list(state_switches.RAMP_WIDTHS)

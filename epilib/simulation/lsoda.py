@@ -5,6 +5,7 @@ LSODA takes Adams steps while the equations are easy, and implicit steps once th
 
 import math
 import warnings
+from array import array
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
@@ -23,13 +24,19 @@ from .time_switches import FEWEST_FORCED_STEPS, Numbers, just_inside, switch_tim
 
 # An infection can sink to 1e-50 and come back, so by default every error is relative.
 NEGLIGIBLE = 1e-100
-# Where that is too strict, states below this share of the largest are followed less closely.
+BARELY_FOLLOWED = 1e4  # times atol; a smaller state keeps fewer than four digits in a step
+_NEAR_ZERO = 1e-80  # a state this small may fall to NEGLIGIBLE before the next look
+_UNDERFLOW = 1e-280  # LSODA divides by a small share of each state, which overflows below this
+# Where relative errors are too strict, states below this share of the largest get an absolute one.
 _MINOR_SHARE = 1e-4
+_NEARLY_EMPTY = 1e-14  # as a share of the largest state; a little above its rounding error
+_SUDDEN = 1e-5  # a class that doubles within this share of the time is being filled from outside
 _MAX_STEPS = 1_000_000  # between two output times
 _BLOWN_UP = 1e9  # times the largest initial value
 # The solver has stalled if this many evaluations add less than this share to the time covered.
 _STALL_CALLS = 20_000
 _STALL_PROGRESS = 1e-3
+_CALLS_BETWEEN_LOOKS = 16  # at the solution; a step takes about two
 _MANY_PIECES = 1000  # fewer are solved in a moment, and need no progress bar
 _THRESHOLD_RTOL = 1e-10  # at most, so that the solver's error is far below a ramp's width
 
@@ -43,8 +50,12 @@ def solve(
     rtol: float = 1e-10,
     atol: float | None = None,
     max_steps: int = _MAX_STEPS,
+    trail: "array[float] | None" = None,
 ) -> np.ndarray:
-    """`simulate` on bare arrays and with no checks of input: a row for each time."""
+    """`simulate` on bare arrays and with no checks of input: a row for each time.
+
+    `trail` gains a row for every few of the solver's own steps: t, the atol in use, and the states.
+    """
     current = np.array(state, dtype=float)
     path = np.empty((len(times), len(state)))
     path[times == start] = current
@@ -61,6 +72,8 @@ def solve(
         piece = solver.solve_piece(current, stops, atol)
         path[first:last] = piece[1:-1]
         current = piece[-1]
+        if trail is not None:
+            trail += solver.trail
     return path
 
 
@@ -70,6 +83,42 @@ def values_along(
     """The value of each formula (a row) at each time of a path."""
     with np.errstate(all="ignore"):
         return stacked(model.function(formulas)(times, path.T, np.array(values)), times.shape)
+
+
+def _without_error(size: float, overshoot: float) -> float:
+    """A state as the rates see it. An error below 0 must not grow into a negative epidemic."""
+    if -overshoot - BARELY_FOLLOWED * NEGLIGIBLE <= size < 0:
+        return -_UNDERFLOW  # and not 0, which would switch (I >= 0) on again
+    return 0.0 if 0 < size < _UNDERFLOW else size
+
+
+class _Atols:
+    """Each state's atol, in an array that LSODA reads anew at every step.
+
+    A rate that rises from zero, as t - 21 does, is at first mostly rounding error. An empty class
+    that it fills has no relative accuracy, so step after step fails until its atol is loosened.
+    """
+
+    def __init__(self, x: list[float], rtol: float, atol: float, duration: float) -> None:
+        self.rtol, self.strict, self.moment = rtol, atol, _SUDDEN * duration
+        self.nearly_empty = max(atol, _NEARLY_EMPTY * (max(map(abs, x)) or 1.0))
+        self.by_state = np.full(len(x), float(atol))
+        self.loosened: set[int] = set()
+
+    def loosen(self, x: list[float], slopes: tuple[float, ...], failed_step: float) -> None:
+        """Only for a class that is being filled. What grows by itself must be followed."""
+        for i, size in enumerate(map(abs, x)):
+            sudden = size < self.nearly_empty and size < abs(slopes[i]) * self.moment
+            if (sudden or i in self.loosened) and x[i] * slopes[i] >= 0:
+                allowed = self.by_state[i] + self.rtol * (size + abs(slopes[i]) * failed_step)
+                self.by_state[i] = min(10 * allowed, self.nearly_empty)
+                self.loosened.add(i)
+
+    def tighten(self, x: list[float], slopes: tuple[float, ...]) -> None:
+        """Be strict with a class that has begun to fall, since a trough may lie ahead."""
+        for i in [i for i in self.loosened if x[i] * slopes[i] < 0]:
+            self.by_state[i] = self.strict
+            self.loosened.remove(i)
 
 
 class _Lsoda:
@@ -82,7 +131,9 @@ class _Lsoda:
         self.values = [float(value) for value in values]
         self.max_steps = max_steps
         self.rates = model.function(scalar=True)
-        self.has_thresholds = bool(state_switches.steps_on_states(model))
+        self.overshoots = state_switches.overshoots(model)
+        self.has_thresholds = any(self.overshoots)
+        self.doubtful = max(_NEAR_ZERO, *self.overshoots)  # a smaller state may have either sign
         # Loose tolerances would let a solver crawl along a threshold, or stick to it too long.
         self.rtol = min(rtol, _THRESHOLD_RTOL) if self.has_thresholds else rtol
         self.ramps_to_try = list(state_switches.RAMP_WIDTHS)
@@ -121,23 +172,33 @@ class _Lsoda:
         """The states at the `stops`, the first and last of which are the ends of the piece."""
         begin, end = float(stops[0]), float(stops[-1])
         earliest, latest = just_inside(begin, end)
-        t, x = begin, state.tolist()  # the last point tried, for the error message
-        calls = 0
-        elapsed_at_last_check = 0.0
+        t, x = begin, state.tolist()  # the last point tried
+        slopes: tuple[float, ...] = ()
+        calls, last_elapsed, elapsed_at_last_check = 0, 0.0, 0.0
+        atols = _Atols(x, self.rtol, atol, end - begin)
+        self.trail = array("d")
+        near_zero = self.look(t, atol, x)
 
-        def rates(elapsed: float, y: np.ndarray) -> tuple[Any, ...]:
-            nonlocal t, x, calls, elapsed_at_last_check
-            t = min(max(begin + elapsed, earliest), latest)
-            x = y.tolist()
-            calls += 1
-            if calls % _STALL_CALLS == 0:
-                if elapsed - elapsed_at_last_check <= _STALL_PROGRESS * elapsed:
-                    raise ArithmeticError
-                elapsed_at_last_check = elapsed
-            result = self.rates(t, x, self.values)
-            if not math.isfinite(sum(result)):
+        def rates(elapsed: float, y: np.ndarray) -> tuple[float, ...]:
+            nonlocal t, x, slopes, near_zero, calls, last_elapsed, elapsed_at_last_check
+            if elapsed < last_elapsed:  # the solver has gone back, so its step failed
+                atols.loosen(x, slopes, failed_step=last_elapsed - elapsed)
+            last_elapsed, t = elapsed, begin + elapsed
+            if not earliest < t < latest:
+                t = min(max(t, earliest), latest)
+            x = list(map(_without_error, y.tolist(), self.overshoots)) if near_zero else y.tolist()
+            slopes = self.rates(t, x, self.values)
+            if not math.isfinite(sum(slopes)):
                 raise ArithmeticError
-            return result
+            calls += 1
+            if calls % _CALLS_BETWEEN_LOOKS == 0:
+                near_zero = self.look(t, atol, y.tolist())
+                atols.tighten(x, slopes)
+                if calls % _STALL_CALLS == 0:
+                    if elapsed - elapsed_at_last_check <= _STALL_PROGRESS * elapsed:
+                        raise ArithmeticError
+                    elapsed_at_last_check = elapsed
+            return slopes
 
         try:
             with warnings.catch_warnings(action="ignore"):  # the report is read instead
@@ -147,7 +208,7 @@ class _Lsoda:
                     stops - begin,  # counted from 0, the first steps can be as short as they need
                     tfirst=True,
                     rtol=self.rtol,
-                    atol=atol,
+                    atol=atols.by_state,
                     tcrit=[end - begin],
                     hmax=self.longest_step,
                     mxstep=self.max_steps,
@@ -161,7 +222,13 @@ class _Lsoda:
             self.last_point = dict(zip(names, [t, *x, *self.values], strict=True))
             cause = self.cause_of_failure(t, np.array(x))
             raise SolverError(f"The solution fails at t = {round(t, 12):.6g}: {cause}")
+        self.look(t, atol, x)  # the last few steps may be most of the piece
         return np.asarray(path)
+
+    def look(self, t: float, atol: float, x: list[float]) -> bool:
+        """Add to the trail, and say whether a state is so near 0 that its sign may be wrong."""
+        self.trail.fromlist([t, atol, *x])
+        return min(map(abs, filter(None, x)), default=math.inf) < self.doubtful
 
     def cause_of_failure(self, t: float, x: np.ndarray) -> str:
         model, states = self.model, self.model.states

@@ -40,6 +40,12 @@ def _steps_on_states(
     }
 
 
+def overshoots(model: Model) -> list[float]:
+    """How far below 0 a solver may step in each state, as it does where r * (I > 0) empties I."""
+    compared = {symbol.name for step in steps_on_states(model) for symbol in step.free_symbols}
+    return [RAMP_WIDTHS[0] * _smallest_state(model) if x in compared else 0 for x in model.states]
+
+
 def with_ramps(model: Model, width: float, near: Mapping[str, float]) -> list[sp.Expr]:
     """The ODEs with a steep ramp for each threshold. `near` has typical values, by name."""
     ramps = {}
@@ -73,8 +79,11 @@ def _size(model: Model, test: Relational, near: Mapping[str, float]) -> float:
         near = {**near, **model.initial}
     sizes = [abs(_value(term, near)) for term in terms]
     usable = [float(size) for size in sizes if size.is_finite]
-    smallest_state = min((abs(size) for size in model.initial.values() if size), default=1.0)
-    return max(usable, default=0) or smallest_state
+    return max(usable, default=0) or _smallest_state(model)
+
+
+def _smallest_state(model: Model) -> float:
+    return min((abs(size) for size in model.initial.values() if size), default=1.0)
 
 
 def _value(formula: sp.Expr, values: Mapping[str, float]) -> sp.Expr:

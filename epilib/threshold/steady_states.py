@@ -1,5 +1,6 @@
 """Equilibria and their stability."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,15 +8,17 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import null_space
+import sympy as sp
 
 from epilib.checks import ROUNDING, ModelError
 from epilib.display import progress
 from epilib.model import Model
 from epilib.model.flows import tallies
-from epilib.model.structure import conservation_laws, depends_on_time, submodel
+from epilib.model.structure import conservation_laws, depends_on_time, submodel, zero_parameters
+from epilib.simulation.state_switches import steps_on_states
 
-from .root_search import RootSearch
+from .linearised import in_numbers
+from .root_search import RootSearch, independent_rows_and_columns
 from .sensitivity import normalised_indices
 
 _ZERO_EIGENVALUE = 1e-12
@@ -34,7 +37,8 @@ class Equilibrium:
         Of the Jacobian, by falling real part, without the zero that each conserved total adds.
         The array is complex only if one of them is.
     stable : bool
-        Whether every eigenvalue has a negative real part.
+        Whether every eigenvalue has a negative real part. They are NaN, and tell nothing,
+        where a rate has no finite slope, as sqrt(I) has none at 0.
     tallies : tuple of str
         The states that only keep count, such as deaths, and whose value is not fixed here.
     """
@@ -52,7 +56,8 @@ class Equilibrium:
     def sensitivity(self) -> pd.DataFrame:
         """The % change in each state (columns) for a 1% rise in each parameter (rows).
 
-        Conserved totals stay at their initial values, even if a parameter such as N equals one.
+        A conserved total moves only with the parameters in the formulas for its initial values.
+        So it follows N if S starts at "N - I", but not if S starts at a number.
         A parameter that is 0 or unused has the index 0. An index that does not exist is NaN:
 
         - in the column of a state that is 0;
@@ -97,6 +102,7 @@ def equilibria(model: Model, *, negative: bool = False) -> list[Equilibrium]:
     Newton's method is run from many fixed starting points spread over many orders of
     magnitude. That is a search, not a proof that there are no others. Totals that the model
     conserves are held at their initial values. A tally, on which no rate depends, need not rest.
+    It warns if a comparison such as ``(I > 0)`` switches at an equilibrium.
 
     Parameters
     ----------
@@ -121,6 +127,7 @@ def equilibria(model: Model, *, negative: bool = False) -> list[Equilibrium]:
         for roots in progress(None, "sets of states", search.roots_by_face(negative)):
             points += [_classify(active, search, root) for root in roots]
             _require_isolated(points)
+    _warn_of_jumps(active, points)
     if active is not model:
         points = _with_tallies(model, points, negative)
     for point in points:
@@ -133,6 +140,21 @@ def without_tallies(model: Model) -> Model:
     counters = tallies(model.odes)
     odes = {state: ode for state, ode in model.odes.items() if state not in counters}
     return submodel(model, odes, model.initial) if counters and odes else model
+
+
+def _warn_of_jumps(model: Model, points: list[Equilibrium]) -> None:
+    """The Jacobian sees only one side of a comparison that is tied at an equilibrium."""
+    zeros = zero_parameters(model)
+    for step, test in steps_on_states(model).items():
+        in_force = any(ode.xreplace(zeros).has(step.xreplace(zeros)) for ode in model.odes.values())
+        gap = sp.Matrix([test.lhs - test.rhs])
+        if in_force and any(in_numbers(gap, model, point.state) == 0 for point in points):
+            warnings.warn(
+                f"The comparison ({test}) switches exactly at an equilibrium. Eigenvalues cannot "
+                "see a switch, so `stable` may be wrong there: simulate from nearby to check it. "
+                "In place of a fixed rate r * (I > 0), write min(k * I, r) with a large k.",
+                stacklevel=3,
+            )
 
 
 def _require_isolated(points: list[Equilibrium]) -> None:
@@ -184,8 +206,10 @@ def _classify(model: Model, search: RootSearch, root: np.ndarray) -> Equilibrium
 def eigenvalues_within(jacobian: np.ndarray, laws: np.ndarray) -> np.ndarray:
     """By falling real part, and only for the directions that keep the conserved totals."""
     if len(laws) > 0:
-        allowed_directions = null_space(laws)
-        jacobian = allowed_directions.T @ jacobian @ allowed_directions
+        # Each total fixes one state. A rotation would mix states that have different units.
+        _, fixed = independent_rows_and_columns(laws)
+        jacobian = jacobian - jacobian[:, fixed] @ np.linalg.solve(laws[:, fixed], laws)
+        jacobian = np.delete(np.delete(jacobian, fixed, axis=0), fixed, axis=1)
     if not np.isfinite(jacobian).all():
         return np.full(len(jacobian), np.nan)
     eigenvalues = np.linalg.eigvals(jacobian)

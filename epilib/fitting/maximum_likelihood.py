@@ -13,7 +13,7 @@ from epilib.checks import ModelError, SolverError, finite, respelled, suggestion
 from epilib.display import progress
 from epilib.model import Model
 from epilib.model.structure import warn_if_left_behind
-from epilib.simulation.single import settle_negatives
+from epilib.simulation.single import settle_negatives, solve_watched
 
 from .diagnostics import diagnose
 from .likelihoods import LIKELIHOODS
@@ -160,7 +160,9 @@ def fit(
     if notes:
         warnings.warn("\n".join(notes), RuntimeWarning, stacklevel=2)
     values, data = objective.values(best.position), objective.data
-    path = objective.path(values, data.times)
+    path, alarms = solve_watched(*objective.solver_arguments(values, data.times), atol=None)
+    for alarm in alarms:
+        warnings.warn(alarm, RuntimeWarning, stacklevel=2)
     settle_negatives(data.model, objective.model_times(values, data.times), path)
     return _tabulate(problem, objective, best, formulas, ends, notes, level)
 

@@ -186,13 +186,18 @@ class Objective:
 
     def path(self, values: Mapping[str, float], times: np.ndarray) -> np.ndarray:
         """The states and the counters, with a row for each time."""
+        return solve(*self.solver_arguments(values, times))
+
+    def solver_arguments(
+        self, values: Mapping[str, float], times: np.ndarray
+    ) -> tuple[Model, list[float], list[float], np.ndarray, float, float]:
         model = self.data.model
         initial = [values[name] for name in model.states]
         if not all(values[name] >= 0 for name in model.compartments):
             raise SolverError("The formula for an initial value is negative at these values.")
         parameters = [values[name] for name in self.parameter_names]
         first_t = self.start(values) if self.data.origin is None else 0.0
-        return solve(model, initial, parameters, self.model_times(values, times), first_t, _RTOL)
+        return model, initial, parameters, self.model_times(values, times), first_t, _RTOL
 
     def means_at(self, position: np.ndarray, times: np.ndarray, began: float) -> np.ndarray:
         """What the model expects of each column, if the first flows are counted from `began`."""

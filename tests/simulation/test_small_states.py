@@ -135,3 +135,13 @@ def test_a_class_that_a_fixed_removal_empties_stays_empty(solver, test, cases):
     text = f"-> S : 50 \n S -> : S / 10 \n S -> I : S * I / 200 \n I -> : I / 4 + 9 * ({test})"
     end = solver(ep.Model(text, initial={"S": 500, "I": cases}), [500]).iloc[0]
     assert [end["S"], end["I"]] == pytest.approx([500, 0], abs=1e-6)
+
+
+def test_a_fit_warns_of_a_wave_after_too_deep_a_trough():
+    model = ep.Model(
+        "I -> : I * (t < 300) \n -> I : b * I * (t > 300)", {"b": 1}, initial={"I": 100}
+    )
+    seen = pd.DataFrame({"I": [37, 14, 5, 90]}, index=[1, 2, 3, 600])
+    with pytest.warns(RuntimeWarning) as caught:
+        ep.fit(model, seen, observe={"I": "I"}, free={"I": (10, 200)}, starts=1)
+    assert any("I becomes too small to follow" in str(warning.message) for warning in caught)

@@ -20,8 +20,7 @@ from matplotlib.textpath import TextPath
 from epilib.display import latex
 from epilib.plots import colour, detached_figure
 
-from .flows import Flow
-from .structure import Link
+from .flows import Flow, Link
 
 _INCHES_PER_CELL = 1.65
 _POINTS_PER_CELL = 72 * _INCHES_PER_CELL

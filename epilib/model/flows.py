@@ -12,6 +12,8 @@ from .derivatives import symbols_in
 
 _CALLS_TO_EXPAND = 200_000  # a fraction of a second; the brackets stay shut if it takes longer
 
+Link = tuple[str, str]  # from one state to another
+
 
 class Flow(NamedTuple):
     """Movement at `rate` from `source` to `target`. An empty name is the outside world."""

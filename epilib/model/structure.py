@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from .derivatives import symbols_in
-from .flows import Flow, infer_flows, states_in, terms
+from .flows import Flow, Link, infer_flows, states_in, terms
 from .model import Model
 from .parsing import TIME
 
@@ -19,8 +19,6 @@ _PLAIN_DIGITS = 12  # a decimal of at most this many digits is taken to be what 
 _PLAIN_DENOMINATOR = 1000
 _NAME_OF_SIZE = re.compile(r"N.*|n|.*(?i:pop|total|size|host|human|people).*")
 ABOUT_THE_SAME = 0.05  # as when N = 1000, S = 1000 and I = 1
-
-Link = tuple[str, str]  # from one state to another
 
 
 def exact(values: Mapping[str, float]) -> dict[sp.Symbol, sp.Rational]:

@@ -151,7 +151,14 @@ def sum_of_routes(weights: Sequence[sp.Expr], V: sp.Matrix, start: int) -> sp.Ex
     """
     weights, leaving = list(weights), V.diagonal()
     moves = {(j, i): -rate for (i, j), rate in V.todok().items() if i != j}  # from j, to i
-    for k in reversed([k for k in range(V.rows) if k != start]):
+
+    def routes_through(k: int) -> int:
+        return sum(i == k for _, i in moves) * sum(j == k for j, _ in moves)
+
+    remaining = [k for k in reversed(range(V.rows)) if k != start]
+    while remaining:
+        k = min(remaining, key=routes_through)  # Markowitz's rule, which keeps the formula short
+        remaining.remove(k)
         inward = {j: moves.pop((j, k)) for j in range(V.rows) if (j, k) in moves}
         onward = {i: moves.pop((k, i)) for i in range(V.rows) if (k, i) in moves}
         routes = sp.Add.make_args(weights[k]) if _size(weights[k]) < _READABLE else [weights[k]]

@@ -1,5 +1,7 @@
 """Formulas for R0, against those worked out on paper and against NumPy's eigenvalues."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -29,6 +31,14 @@ def assert_formula(r0, expected):
         wanted = float(ep.parse(expected).subs(values))
         assert float(r0.expression.subs(values)) == pytest.approx(wanted, rel=1e-10)
     assert r0.why_no_formula == ""
+
+
+def assert_formula_is_the_radius(r0):
+    random = np.random.default_rng(1)
+    values = {sp.Symbol(name): random.uniform(0.1, 2) for name in r0.model.parameters}
+    F, V = (np.array(matrix.xreplace(values), dtype=float) for matrix in (r0.F, r0.V))
+    radius = max(abs(np.linalg.eigvals(F @ np.linalg.inv(V))))
+    assert float(r0.expression.xreplace(values)) == pytest.approx(radius, rel=1e-9)
 
 
 def test_quarantine_and_isolation_give_a_sum_of_routes():
@@ -80,11 +90,26 @@ def test_rank_one_or_two_always_has_a_formula(classes, entries, seed):
         force = " + ".join(f"b{j}_{i} * I{i}" for i in range(classes))
         lines.append(f"S -> I{j} : S * ({force})")
     r0 = r0_at_random("\n".join(lines), infected, {"S": 1}, seed)
+    assert_formula_is_the_radius(r0)
 
-    values = {sp.Symbol(name): random.uniform(0.1, 2) for name in r0.model.parameters}
-    F, V = (np.array(matrix.xreplace(values), dtype=float) for matrix in (r0.F, r0.V))
-    radius = max(abs(np.linalg.eigvals(F @ np.linalg.inv(V))))
-    assert float(r0.expression.xreplace(values)) == pytest.approx(radius, rel=1e-9)
+
+def chain(numbers):
+    return list(pairwise(numbers))
+
+
+@pytest.mark.parametrize(
+    "links",
+    [
+        chain(range(5)) + chain(range(5, 10)) + [(i, i + 5) for i in range(5)],
+        chain(range(9)) + [(i, 9) for i in range(9)],
+    ],
+    ids=["five stages, on and off treatment", "nine stages and one hospital"],
+)
+def test_ten_classes_with_moves_in_both_directions_have_a_formula(links):
+    lines = [f"I{i} -> : d{i} * I{i}\nS -> I0 : b{i} * S * I{i}" for i in range(10)]
+    lines += [f"I{i} -> I{j} : k{i}{j} * I{i}\nI{j} -> I{i} : k{j}{i} * I{j}" for i, j in links]
+    infected = [f"I{i}" for i in range(10)]
+    assert_formula_is_the_radius(r0_at_random("\n".join(lines), infected, {"S": 1}))
 
 
 def test_three_groups_that_mix_freely_say_why_they_have_no_formula():

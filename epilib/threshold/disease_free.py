@@ -62,7 +62,9 @@ class DiseaseFree:
         The groups that have no steady size of their own, and so are held at their present size.
     sizes : dict
         Each parameter that is taken to be the total of some states, with those states.
-        None is guessed for a model that declares an initial value as a formula.
+        None is guessed once an uninfected state has a formula for its initial value.
+    unfollowed : dict
+        Each other parameter that looks like such a total but moves nobody, with the true total.
     """
 
     def __init__(self, model: Model, new: Mapping[str, sp.Expr], flipped: str = "") -> None:
@@ -83,8 +85,8 @@ class DiseaseFree:
             self.healthy = submodel(model, _with_totals_held(odes, self.held), start)
             self.state = SteadyStateSolver(self.healthy, self.held).rest()
         self.sizes: dict[str, tuple[str, ...]] = {}
-        self.mismatches: dict[str, float] = {}  # the total, where it is not the parameter's value
-        if self.healthy is not None and not model.initial_formulas:
+        self.unfollowed: dict[str, float] = {}
+        if self.healthy is not None:
             self._match_sizes(model, new)
             for name, block in self.sizes.items():  # from here on, as if it had been declared
                 total = sum(start[x] for x in block)
@@ -93,6 +95,7 @@ class DiseaseFree:
 
     def _match_sizes(self, model: Model, new: Mapping[str, sp.Expr]) -> None:
         """A parameter such as N stands for a constant total only if it can mean no other."""
+        declared = model.initial_formulas.keys() - new.keys()
         names_of = defaultdict(list)  # by group
         for name, candidates in self.population.possible_sizes(new).items():
             value = model.parameters[name]
@@ -105,17 +108,17 @@ class DiseaseFree:
             occupied = {state for state in members if self.state.get(state)}
             blocks = [block for block in self._constant_blocks if occupied & set(block)]
             states = tuple(state for block in blocks for state in block)
-            if not occupied or not occupied <= set(states):
+            if not occupied or not occupied <= set(states) or declared & set(group):
                 continue
             total = self._total(states)
             likeliest = [name for name in names if is_named_as_size(name)] or names
             equal = [
                 x for x in likeliest if math.isclose(total, model.parameters[x], rel_tol=_SAME)
             ]
-            if len(equal) == 1:
+            if len(equal) == 1 and not declared:
                 self.sizes[equal[0]] = states
-            elif len(likeliest) == 1 and is_named_as_size(likeliest[0]):
-                self.mismatches[likeliest[0]] = total
+            elif len(likeliest) == 1 and (equal or is_named_as_size(likeliest[0])):
+                self.unfollowed[likeliest[0]] = total
 
     def _total(self, states: Iterable[str]) -> float:
         return sum(self.state.get(name, 0.0) for name in states)

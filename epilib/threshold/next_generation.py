@@ -22,7 +22,7 @@ from epilib.model import Model, parse
 from epilib.model.codegen import stacked
 from epilib.model.derivatives import derivative
 from epilib.model.flows import tallies
-from epilib.model.structure import as_floats, depends_on_time
+from epilib.model.structure import as_floats, depends_on_time, warn_if_left_behind
 
 from .critical_value import critical_value
 from .disease_free import GIVE_THE_STATE
@@ -191,6 +191,9 @@ class ReproductionNumber(Linearised):
         """
         values = respelled(values, [*self.model.parameters, *self.model.states])
         if any(np.ndim(value) for value in values.values()):
+            if self._given is None and values.keys().isdisjoint(self.model.states):
+                # An array of values has no assumptions to say this in.
+                warn_if_left_behind(self.model, self._rest.unfollowed.keys() & values.keys())
             return self._at_arrays(values)
         model = self.model.with_values(**values)
         sizes = self._rest.sizes if self._given is None else {}
@@ -198,7 +201,7 @@ class ReproductionNumber(Linearised):
             members = self._rest.population.members_with(sizes[name])
             if values.keys().isdisjoint(members):
                 factor = values[name] / self.model.parameters[name]
-                model = model.with_values(**{x: factor * model.initial[x] for x in members})
+                model = model.with_values(**{x: factor * self.model.initial[x] for x in members})
         result = ReproductionNumber(model, self._new, self._given)
         if self.time is not None:
             varying, new, parameters = self._in_time

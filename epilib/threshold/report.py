@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epilib.checks import ModelError, first_few, quote
+from epilib.checks import ROUNDING, ModelError, first_few, quote
 from epilib.display import aligned, latex, latex_sentences
 
 from .disease_free import GIVE_THE_STATE, DiseaseFree
@@ -87,9 +87,11 @@ def assumed_of(rest: DiseaseFree) -> list[str]:
         sentences.append(
             f"{each}{first_few(rest.sizes)} is taken to be the size of its population."
         )
-    for name, total in rest.mismatches.items():
-        value = model.parameters[name]
-        sentences.append(f"{name} is {value:.12g}, but its population adds up to {total:.12g}.")
+    for name, total in rest.unfollowed.items():
+        if math.isclose(total, value := model.parameters[name], rel_tol=ROUNDING):
+            sentences.append(f"If {name} changes, its population stays at {total:.12g}.")
+        else:
+            sentences.append(f"{name} is {value:.12g}, but its population adds up to {total:.12g}.")
     return sentences
 
 

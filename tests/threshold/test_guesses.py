@@ -66,3 +66,36 @@ def test_offspring_that_are_born_infected_are_noticed_in_odes():
     r0, [counted] = advice("new_infections", model, ["I"], new_infections={"I": "b * S * I"})
     assert r0.value == pytest.approx(2 / 0.9)
     assert ep.reproduction_number(model, ["I"], new_infections=counted).value == pytest.approx(2.1)
+
+
+@pytest.mark.parametrize("seed", ["I0", "I0 * N / 1000"])
+def test_a_formula_for_the_first_cases_declares_no_size(seed):
+    text = "S -> I : b * S * I / N\nI -> R : I"
+    model = ep.Model(text, {"b": 2, "N": 1000, "I0": 5}, {"S": 995, "I": seed, "R": 0})
+    r0 = ep.reproduction_number(model, ["I"])
+    assert str(r0.expression) == "b"
+    assert r0.at(N=4000).value == pytest.approx(2)
+    assert r0.sensitivity["N"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "initial",
+    [
+        {"S": 1000, "I": 1, "U": 50, "W": 0},  # N is nearly the total
+        {"S": 999, "I": 1, "U": "50 - W", "W": 0},  # only the vectors' size is declared
+    ],
+)
+def test_r0_says_when_a_size_moves_nobody(initial):
+    text = "S -> I : S * W / N\nI -> S : I\nU -> W : b * U * I / N\nW -> U : W"
+    model = ep.Model(text, {"b": 80, "N": 1000}, initial)
+    r0 = ep.reproduction_number(model, ["I", "W"])
+    assert "its population" in repr(r0)
+    assert "N is 2000, but its population adds up to 100" in repr(r0.at(N=2000))
+    r0.at(b=[1, 2])
+    with pytest.warns(UserWarning, match=r"with_values\(S='N - I'\)") as caught:
+        r0.at(N=[500, 2000])
+    assert [warning.filename for warning in caught] == [__file__]
+
+    declared = ep.reproduction_number(model.with_values(S="N - I"), ["I", "W"])
+    assert not declared.assumptions
+    assert declared.at(N=4000).value == pytest.approx(1)  # the square root of b U / N

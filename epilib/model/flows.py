@@ -1,7 +1,7 @@
 """Flows between compartments, and how to find them in a model that was given as ODEs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,27 +32,17 @@ def states_in(flows: Iterable[Flow]) -> set[str]:
     return {end for flow in flows for end in (flow.source, flow.target) if end}
 
 
-def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """A sum's terms with their coefficients, after multiplying out the outer brackets."""
+def terms(formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """A sum's terms with their coefficients, in one form however their brackets were typed.
 
-    def multiply_out() -> sp.Expr:
-        return sp.Add(*(sp.expand_mul(term, deep=False) for term in sp.Add.make_args(expression)))
-
-    return _coefficients(expression, multiply_out)
-
-
-def _coefficients(formula: sp.Expr, expand: Callable[[], sp.Expr]) -> dict[sp.Expr, sp.Expr]:
-    expanded = within_budget(expand, calls=_CALLS_TO_EXPAND)
-    coefficients = (formula if expanded is None else expanded).as_coefficients_dict()
-    return {term: coefficient for term, coefficient in coefficients.items() if coefficient != 0}
-
-
-def products(formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """As `terms`, but it opens inner brackets too, and leaves each divisor as it was typed."""
+    Brackets are opened, but a divisor is factored: SymPy itself turns 2 (S + I) into 2 S + 2 I.
+    """
 
     def opened(part: sp.Expr) -> sp.Expr:
         if part.is_Add:
             return sp.Add(*map(opened, part.args))
+        if part.is_Pow and part.exp == -1:
+            return 1 / sp.factor_terms(part.base)
         if not part.is_Mul:
             return part
         opened_so_far = [sp.S.One]
@@ -61,7 +51,9 @@ def products(formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
             opened_so_far = [a * b for a in opened_so_far for b in inside]
         return sp.Add(*opened_so_far)
 
-    return _coefficients(formula, lambda: opened(formula))
+    expanded = within_budget(lambda: opened(formula), calls=_CALLS_TO_EXPAND)
+    coefficients = (formula if expanded is None else expanded).as_coefficients_dict()
+    return {term: coefficient for term, coefficient in coefficients.items() if coefficient != 0}
 
 
 def infer_flows(odes: Mapping[str, sp.Expr]) -> list[Flow]:

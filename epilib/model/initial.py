@@ -12,7 +12,7 @@ from epilib.checks import ROUNDING, ModelError
 
 from .codegen import Function, compile_function
 from .derivatives import symbols_in
-from .flows import products
+from .flows import terms
 
 
 def in_order(uses: Mapping[str, Collection[str]], advice: str = "") -> list[str]:
@@ -38,14 +38,14 @@ def value_of(formula: sp.Expr, values: Mapping[str, Any]) -> Any:
     """The value, for numbers or arrays. Rounding is undone, so that 1 - 0.9 - 0.1 is 0."""
     names, function = _compiled_terms(formula)
     with np.errstate(all="ignore"):
-        terms = function(0.0, (), [np.asarray(values[name], dtype=float) for name in names])
-        total = sum(terms)
-        is_whole = abs(total - np.round(total)) <= ROUNDING * sum(map(abs, terms))
+        parts = function(0.0, (), [np.asarray(values[name], dtype=float) for name in names])
+        total = sum(parts)
+        is_whole = abs(total - np.round(total)) <= ROUNDING * sum(map(abs, parts))
     return np.where(is_whole, np.round(total) + 0.0, total)[()]  # adding 0 turns -0 into 0
 
 
 @lru_cache(maxsize=256)
 def _compiled_terms(formula: sp.Expr) -> tuple[list[str], Function]:
     names = sorted(map(str, symbols_in(formula)))
-    terms = [weight * term for term, weight in products(formula).items()]
-    return names, compile_function(terms, (), names)
+    parts = [weight * term for term, weight in terms(formula).items()]
+    return names, compile_function(parts, (), names)

@@ -11,7 +11,7 @@ from epilib.checks import ModelError, quote, require_known, respelled
 from epilib.model import Flow, Model, parse
 from epilib.model.budget import within_budget
 from epilib.model.derivatives import symbols_in
-from epilib.model.flows import products, states_in
+from epilib.model.flows import states_in, terms
 from epilib.model.schedule import unscheduled
 from epilib.model.structure import all_flows, reached
 
@@ -31,9 +31,7 @@ def new_infection_rates(model: Model, infected: list[str], given: Choice) -> dic
         return {state: parse(given.get(state, 0), names) for state in infected}
     if states_in(model.flows).isdisjoint(infected):
         odes = model.odes
-        likely = {
-            x: _added(_terms_of_infection(model, infected, products(odes[x]))) for x in infected
-        }
+        likely = {x: _added(_terms_of_infection(model, infected, terms(odes[x]))) for x in infected}
         example = {
             state: _as_typed(sp.factor_terms(rate)) for state, rate in likely.items() if rate != 0
         }
@@ -106,12 +104,13 @@ def _offspring_in_odes(model: Model, new: Mapping[str, sp.Expr], slopes: Slopes)
     flows = [f for f in all_flows(model) if f.target in infected and f.target not in in_flows]
     population, births = Population(model, infected), dict.fromkeys(infected, sp.S.Zero)
     healthy = [sp.Symbol(state) for state in model.states if state not in infected]
+    stages = [(a, b) for a, b in population.links if b in infected]
     for source, state, rate in flows:
         if source in infected or set(population.group_of(state)) <= set(infected):
             continue
-        parents = [sp.Symbol(x) for x in reached([state], population.links) if x in infected]
-        counted = products(new[state])
-        for term, weight in products(rate).items():
+        parents = [sp.Symbol(x) for x in reached([state], stages)]
+        counted = terms(new[state])
+        for term, weight in terms(rate).items():
             is_infection = not set(healthy).isdisjoint(sp.Mul.make_args(term))
             if term.has(*parents) and not is_infection and term not in counted:
                 births[state] += weight * term
@@ -124,21 +123,21 @@ def _offspring_in_odes(model: Model, new: Mapping[str, sp.Expr], slopes: Slopes)
     ]
 
 
-def _terms_of_infection(model: Model, infected: Sequence[str], terms: Terms) -> Terms:
+def _terms_of_infection(model: Model, infected: Sequence[str], weights: Terms) -> Terms:
     """Those of an equation's terms that look like infection.
 
     They are the gains that need someone healthy, and losses such as the -p b S I of (1 - p) b S I.
     """
     states = {sp.Symbol(name) for name in model.states}
     healthy = {symbol for symbol in states if symbol.name not in infected}
-    terms = {term: terms[term] for term in terms if healthy & set(sp.Mul.make_args(term))}
-    gains = [term for term in terms if terms[term] > 0]
+    weights = {term: weights[term] for term in weights if healthy & set(sp.Mul.make_args(term))}
+    gains = [term for term in weights if weights[term] > 0]
 
     def is_share_of_gain(loss: sp.Expr) -> bool:
         shares = (loss / gain for gain in gains)
         return any(sp.denom(x) == 1 and states.isdisjoint(symbols_in(x)) for x in shares)
 
-    return {term: weight for term, weight in terms.items() if weight > 0 or is_share_of_gain(term)}
+    return {term: weights[term] for term in weights if term in gains or is_share_of_gain(term)}
 
 
 def _check_terms(
@@ -146,7 +145,7 @@ def _check_terms(
 ) -> str:
     """A doubt about the terms typed for one state, or ""."""
     ode = model.odes[state]
-    ours, theirs = products(ode), products(typed)
+    ours, theirs = terms(ode), terms(typed)
 
     def is_in_ode(term: sp.Expr, weight: sp.Expr) -> bool:
         if term.is_Symbol:  # 0.5 I - 0.2 I has become 0.3 I, so any split may be meant
@@ -172,8 +171,8 @@ def _check_terms(
     return f"{cause}. R0 is right at these values, but may not be at others. {remedy}"
 
 
-def _added(terms: Terms) -> sp.Expr:
-    return sp.Add(*(weight * term for term, weight in terms.items()))
+def _added(weights: Terms) -> sp.Expr:
+    return sp.Add(*(weight * term for term, weight in weights.items()))
 
 
 def _as_typed(formula: sp.Expr) -> str:

@@ -6,7 +6,7 @@ import sympy as sp
 
 from epilib.model import Model
 from epilib.model.derivatives import derivative, symbols_in
-from epilib.model.flows import products, tallies
+from epilib.model.flows import tallies, terms
 from epilib.model.structure import (
     Link,
     all_flows,
@@ -168,7 +168,7 @@ class Population:
         A size divides only terms of infection in which its group has a part. Unless its name says
         that it is a size, it must be a capital, as in b S I / H, and divide those terms whole.
         """
-        all_terms = {term: term.atoms(sp.Pow) for rate in new.values() for term in products(rate)}
+        all_terms = {term: term.atoms(sp.Pow) for rate in new.values() for term in terms(rate)}
         found = {}
         for name, value in self.model.parameters.items():
             inverse = 1 / sp.Symbol(name)

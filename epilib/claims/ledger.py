@@ -152,7 +152,8 @@ class Ledger:
             As for `number`. Each is one value for the whole table; or a DataFrame, matched by
             its labels; or a dictionary whose keys are columns, rows or ``(row, column)`` pairs,
             where a later key overrides an earlier one. A cell that `expect` leaves out is
-            expected to be ``reproduced``. A cell with no value of ours is ``not testable``.
+            expected to be ``reproduced``. A cell with no value of ours must be
+            expected to be ``not testable``.
         what : str
             What the table measures.
         labels : mapping
@@ -189,7 +190,7 @@ class Ledger:
                 claims.append(self._claim(cell_name, judgement, expected, **place))
             except ClaimError as surprise:
                 surprises.append(str(surprise))
-        if len(surprises) > _MOST_SURPRISES:
+        if len(surprises) > _MOST_SURPRISES + 1:
             surprises[_MOST_SURPRISES:] = [f"So are {len(surprises) - _MOST_SURPRISES} more cells."]
         if surprises:
             raise ClaimError("\n".join(surprises))
@@ -341,6 +342,11 @@ def _judge_cell(name: str, text: Any, own: Mapping[str, Any], expected: str) -> 
     given = readings(own["computed"], own["corrected"], own["calibrated"])
     if not given and expected == "not testable":
         return _untestable("number", text)
+    if not given:
+        raise ValueError(
+            f"The claim {name} needs a finite computed value. Check that your table has this row "
+            "and column, with the paper's labels. If it has no test, expect 'not testable'."
+        )
     try:
         return judge_number(name, text, given, own["varied"], own["tolerance"], own["reason"])
     except ValueError as error:

@@ -173,9 +173,9 @@ class Model:
         for name, value in parameters.items():
             if isinstance(value, str):
                 raise ModelError(
-                    f"The parameter {name} must be a finite number, not {quote(value)!r}. For a "
-                    f"formula, leave it out, and add the line '{name} = {quote(value)}' to the "
-                    "model's text. A number needs no quotation marks."
+                    f"The parameter {name} must be a finite number, not {quote(value)!r}. If it "
+                    "is a number or a fraction, take away the quotation marks. If it uses other "
+                    f"names, leave it out, and add the line '{name} = {quote(value)}' to the text."
                 )
         self._parameters = self._parameters | {
             name: finite(value, f"The parameter {name}") for name, value in parameters.items()

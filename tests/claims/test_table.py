@@ -110,7 +110,7 @@ def test_the_levels_of_a_label_are_joined_in_the_id(ledger):
         ({"published": PAPER.set_axis(["a", "a"])}, "label 'a' twice"),
         ({"computed": OURS.reset_index(drop=True)}, r"no cell of the published.*\['low', 'high'\]"),
         ({"computed": OURS.to_numpy()}, "matched by their labels"),
-        ({"computed": OURS[["R0"]]}, "t.low.peak needs a finite computed value"),
+        ({"computed": OURS[["R0"]]}, "t.low.peak needs a finite computed value. Check that"),
         ({"expect": {"hihg": NO}}, "Did you mean 'high'"),
         ({"expect": "reproduce"}, "Did you mean 'reproduced'"),
         ({"labels": {"r0": "R₀"}}, "Did you mean 'R0'"),

@@ -42,7 +42,7 @@ def terms(formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         if part.is_Add:
             return sp.Add(*map(opened, part.args))
         if part.is_Pow and part.exp == -1:
-            return 1 / sp.factor_terms(part.base)
+            return _inverse_of_factors(part.base)
         if not part.is_Mul:
             return part
         opened_so_far = [sp.S.One]
@@ -54,6 +54,11 @@ def terms(formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     expanded = within_budget(lambda: opened(formula), calls=_CALLS_TO_EXPAND)
     coefficients = (formula if expanded is None else expanded).as_coefficients_dict()
     return {term: coefficient for term, coefficient in coefficients.items() if coefficient != 0}
+
+
+@lru_cache(maxsize=256)  # a model of many groups divides hundreds of terms by the same totals
+def _inverse_of_factors(divisor: sp.Expr) -> sp.Expr:
+    return 1 / sp.factor_terms(divisor)
 
 
 def infer_flows(odes: Mapping[str, sp.Expr]) -> list[Flow]:

@@ -35,6 +35,7 @@ from epilib.precise import Point, evaluate, many_digits
 _CALLS_TO_TIDY = 500_000
 _FEW_SYMBOLS = 12
 _HIGHEST_DEGREE = 20  # of a power that is worth factoring
+_MOST_GROWTH = 4  # a factored gap often shows the slip, so it may be this many times as long
 _CALLS_TO_DECIDE = 10_000_000  # more than elsewhere, since a verdict depends on it
 
 _POINTS = 30  # at which both formulas must be defined, and agree
@@ -192,7 +193,10 @@ def _compare_one(printed: sp.Expr, derived: sp.Expr) -> tuple[sp.Expr, str]:
     settled = gap is not None and (gap == 0 or gap.is_rational_function() and not gap.has(sp.Float))
     if agree and not settled:
         return sp.S.Zero, basis
-    return printed - derived if gap is None else gap, ""
+    # Factoring can multiply a short gap out, and may then finish within its budget only by luck.
+    if gap is None or sp.count_ops(gap) > _MOST_GROWTH * sp.count_ops(printed - derived):
+        return printed - derived, ""
+    return gap, ""
 
 
 def _stand_ins_for_steep_powers(formulas: sp.Tuple) -> dict[sp.Expr, sp.Expr]:

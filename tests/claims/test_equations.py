@@ -325,3 +325,10 @@ def test_a_gap_is_not_factored_as_a_polynomial_of_huge_degree(printed, derived, 
     claim = judged(printed, derived, "not reproduced")
     assert not any(gap.atoms(sp.Pow, sp.exp) for gap in factored)
     assert sp.expand(ep.parse(claim.deviation) - ep.parse(f"{printed} - ({derived})")) == 0
+
+
+def test_a_gap_is_not_multiplied_out_into_something_far_longer():
+    ledger = ep.Ledger("paper")
+    with pytest.raises(ep.ClaimError) as error:
+        ledger.equation("x", "eq. 1", "a / (b + c)^6", "d / (e + f)^6", expect="reproduced")
+    assert "deviation: a/(b + c)**6 - d/(e + f)**6" in str(error.value)
